@@ -1,0 +1,271 @@
+// Eight lanes on a CPU: as many native vectors as it takes. Vector types are explicit because
+// automatic vectorisation fails silently, and types wider than a register are compiled badly.
+#pragma once
+#include "scalar.h"
+
+#if defined(__AVX2__) && defined(__FMA__)
+#define GPUDE_AVX2 1
+#else
+#define GPUDE_AVX2 0
+#endif
+
+#define GPUDE_EACH(index, count) GPUDE_UNROLL for (int index = 0; index < (count); ++index)
+
+namespace gpude {
+
+constexpr int VECTOR_BYTES = GPUDE_AVX2 ? 32 : 16;
+
+template <class T, int COUNT> struct Native {
+  typedef T Vector __attribute__((vector_size(COUNT * sizeof(T))));
+};
+
+// The outcome of a comparison of numbers of this size: all ones or all zeros in each lane.
+template <int BYTES> struct Mask {
+  static constexpr int WIDTH = VECTOR_BYTES / BYTES, PARTS = LANES / WIDTH;
+  using Part = typename Native<typename Integers<BYTES>::Signed, WIDTH>::Vector;
+  Part part[PARTS];
+};
+
+template <class T> struct Lanes {
+  static constexpr int WIDTH = VECTOR_BYTES / sizeof(T), PARTS = LANES / WIDTH;
+  using Part = typename Native<T, WIDTH>::Vector;
+  using Truth = Mask<sizeof(T)>;
+  Part part[PARTS];
+
+  Lanes() = default;
+  // Subtracting zero keeps the sign of -0.0, which adding it would lose.
+  GPUDE_INLINE Lanes(T value) { GPUDE_EACH(p, PARTS) part[p] = value - Part{}; }
+  GPUDE_INLINE T operator[](int lane) const { return part[lane / WIDTH][lane % WIDTH]; }
+
+#define GPUDE_OPERATOR(Result, op)                                                                 \
+  friend GPUDE_INLINE Result operator op(const Lanes& a, const Lanes& b) {                         \
+    Result result;                                                                                 \
+    GPUDE_EACH(p, PARTS) result.part[p] = (typename Result::Part)(a.part[p] op b.part[p]);         \
+    return result;                                                                                 \
+  }
+  GPUDE_OPERATOR(Lanes, +)
+  GPUDE_OPERATOR(Lanes, -)
+  GPUDE_OPERATOR(Lanes, *)
+  GPUDE_OPERATOR(Lanes, /)
+  GPUDE_OPERATOR(Lanes, &)
+  GPUDE_OPERATOR(Lanes, |)
+  GPUDE_OPERATOR(Lanes, ^)
+  GPUDE_OPERATOR(Truth, <)
+  GPUDE_OPERATOR(Truth, <=)
+  GPUDE_OPERATOR(Truth, >)
+  GPUDE_OPERATOR(Truth, >=)
+  GPUDE_OPERATOR(Truth, ==)
+  GPUDE_OPERATOR(Truth, !=)
+#undef GPUDE_OPERATOR
+
+  friend GPUDE_INLINE Lanes operator-(Lanes a) {
+    GPUDE_EACH(p, PARTS) a.part[p] = -a.part[p];
+    return a;
+  }
+  friend GPUDE_INLINE Lanes operator<<(Lanes a, int bits) {
+    GPUDE_EACH(p, PARTS) a.part[p] <<= bits;
+    return a;
+  }
+  friend GPUDE_INLINE Lanes operator>>(Lanes a, int bits) {
+    GPUDE_EACH(p, PARTS) a.part[p] >>= bits;
+    return a;
+  }
+};
+
+template <class T> struct Holds<Lanes<T>> {
+  using Element = T;
+};
+
+template <int... I> struct Indices {};
+template <int COUNT, int... I> struct CountTo : CountTo<COUNT - 1, COUNT - 1, I...> {};
+template <int... I> struct CountTo<0, I...> : Indices<I...> {};
+
+#ifdef __clang__
+#define GPUDE_SHUFFLE(a, b, Order, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define GPUDE_SHUFFLE(a, b, Order, ...) __builtin_shuffle(a, b, Order{__VA_ARGS__})
+#endif
+
+// Converts between Lanes or Masks of any two element types.
+template <class To, class From> GPUDE_INLINE To convert_parts(const From& from) {
+  To to;
+  if constexpr (To::PARTS == From::PARTS) {
+    GPUDE_EACH(p, To::PARTS) to.part[p] = __builtin_convertvector(from.part[p], typename To::Part);
+  } else {
+    constexpr int WIDTH = VECTOR_BYTES / 8;
+    typename Native<decltype(+from.part[0][0]), WIDTH>::Vector source;
+    typename Native<decltype(+to.part[0][0]), WIDTH>::Vector target;
+    GPUDE_EACH(p, LANES / WIDTH) {
+      __builtin_memcpy(&source, (const char*)&from + p * sizeof source, sizeof source);
+      target = __builtin_convertvector(source, decltype(target));
+      GPUDE_EACH(i, WIDTH) to.part[(p * WIDTH + i) / To::WIDTH][(p * WIDTH + i) % To::WIDTH] = target[i];
+    }
+  }
+  return to;
+}
+
+template <class To, class From> GPUDE_INLINE Lanes<To> convert(Lanes<From> value) {
+  return convert_parts<Lanes<To>>(value);
+}
+
+template <class To, class From> GPUDE_INLINE Lanes<To> reinterpret(Lanes<From> value) {
+  static_assert(sizeof(To) == sizeof(From));
+  Lanes<To> result;
+  GPUDE_EACH(p, Lanes<To>::PARTS) result.part[p] = (typename Lanes<To>::Part)value.part[p];
+  return result;
+}
+
+template <int A, int B> GPUDE_INLINE Mask<A> operator&(Mask<A> a, Mask<B> b) {
+  const auto other = convert_parts<Mask<A>>(b);
+  GPUDE_EACH(p, Mask<A>::PARTS) a.part[p] &= other.part[p];
+  return a;
+}
+template <int A, int B> GPUDE_INLINE Mask<A> operator|(Mask<A> a, Mask<B> b) {
+  const auto other = convert_parts<Mask<A>>(b);
+  GPUDE_EACH(p, Mask<A>::PARTS) a.part[p] |= other.part[p];
+  return a;
+}
+template <int A> GPUDE_INLINE Mask<A> operator!(Mask<A> a) {
+  GPUDE_EACH(p, Mask<A>::PARTS) a.part[p] = ~a.part[p];
+  return a;
+}
+
+template <int A, class T> GPUDE_INLINE Lanes<T> select(Mask<A> condition, Lanes<T> yes, Lanes<T> no) {
+  const auto mask = convert_parts<Mask<sizeof(T)>>(condition);
+  GPUDE_EACH(p, Lanes<T>::PARTS) no.part[p] = mask.part[p] < 0 ? yes.part[p] : no.part[p];
+  return no;
+}
+
+template <int A> GPUDE_INLINE bool any(Mask<A> mask) {
+  GPUDE_EACH(p, Mask<A>::PARTS - 1) mask.part[0] |= mask.part[p + 1];
+#if GPUDE_AVX2
+  return __builtin_ia32_movmskps256((Lanes<float>::Part)mask.part[0]);
+#else
+  const auto halves = (Lanes<i64>::Part)mask.part[0];
+  return halves[0] | halves[1];
+#endif
+}
+
+template <class F, class T, class... More>
+GPUDE_INLINE Lanes<T> each_lane(F function, Lanes<T> x, More... more) {
+  constexpr int WIDTH = Lanes<T>::WIDTH;
+  Lanes<T> result{};
+  GPUDE_EACH(i, LANES) result.part[i / WIDTH][i % WIDTH] = function(x[i], more[i]...);
+  return result;
+}
+
+// Clang turns the loops over lanes into vector instructions. GCC has to be given their names.
+#if GPUDE_AVX2 && !defined(__clang__)
+#define GPUDE_INSTRUCTION(T, scalar, instruction, operands, ...)                                   \
+  GPUDE_EACH(p, Lanes<T>::PARTS) x.part[p] = __builtin_ia32_##instruction operands;                \
+  return x
+#else
+#define GPUDE_INSTRUCTION(T, scalar, instruction, operands, ...)                                   \
+  return each_lane([](auto... lane) GPUDE_LAMBDA { return scalar(lane...); }, __VA_ARGS__)
+#endif
+
+#define GPUDE_REAL_FUNCTIONS(T, kind)                                                              \
+  GPUDE_INLINE Lanes<T> fma(Lanes<T> x, Lanes<T> y, Lanes<T> z) {                                  \
+    GPUDE_INSTRUCTION(T, fma, vfmadd##kind##256, (x.part[p], y.part[p], z.part[p]), x, y, z);      \
+  }                                                                                                \
+  GPUDE_INLINE Lanes<T> sqrt(Lanes<T> x) {                                                         \
+    GPUDE_INSTRUCTION(T, sqrt, sqrt##kind##256, (x.part[p]), x);                                   \
+  }                                                                                                \
+  GPUDE_INLINE Lanes<T> floor(Lanes<T> x) {                                                        \
+    GPUDE_INSTRUCTION(T, floor, round##kind##256, (x.part[p], 9), x);                              \
+  }                                                                                                \
+  GPUDE_INLINE Lanes<T> rint(Lanes<T> x) {                                                         \
+    GPUDE_INSTRUCTION(T, rint, round##kind##256, (x.part[p], 8), x);                               \
+  }                                                                                                \
+  GPUDE_INLINE Lanes<T> abs(Lanes<T> x) {                                                          \
+    using Bits = Integers<sizeof(T)>::Unsigned;                                                    \
+    return reinterpret<T>(reinterpret<Bits>(x) & (~Bits(0) >> 1));                                 \
+  }
+GPUDE_REAL_FUNCTIONS(double, pd)
+GPUDE_REAL_FUNCTIONS(float, ps)
+#undef GPUDE_REAL_FUNCTIONS
+#undef GPUDE_INSTRUCTION
+
+struct WideProducts {
+  Lanes<u32> high, low;
+};
+GPUDE_INLINE WideProducts wide_product(Lanes<u32> a, Lanes<u32> b) {
+#if GPUDE_AVX2
+  using Ints = Lanes<i32>::Part;
+  using Longs = Lanes<u64>::Part;
+  const auto odd_lanes = [](Lanes<u32> v) GPUDE_LAMBDA { return (Ints)((Longs)v.part[0] >> 32); };
+  const Longs even = (Longs)__builtin_ia32_pmuludq256((Ints)a.part[0], (Ints)b.part[0]);
+  const Longs odd = (Longs)__builtin_ia32_pmuludq256(odd_lanes(a), odd_lanes(b));
+  WideProducts result;
+  result.high.part[0] = (Lanes<u32>::Part)GPUDE_SHUFFLE((Ints)(even >> 32), (Ints)odd, Ints, 0, 9, 2, 11, 4, 13, 6, 15);
+  result.low.part[0] = (Lanes<u32>::Part)GPUDE_SHUFFLE((Ints)even, (Ints)(odd << 32), Ints, 0, 9, 2, 11, 4, 13, 6, 15);
+  return result;
+#else
+  return {each_lane([](u32 x, u32 y) GPUDE_LAMBDA { return wide_product(x, y).high; }, a, b), a * b};
+#endif
+}
+
+template <class T> GPUDE_INLINE Lanes<T> load(const T* from) {
+  Lanes<T> value;
+  GPUDE_EACH(p, Lanes<T>::PARTS)
+  __builtin_memcpy(&value.part[p], from + p * Lanes<T>::WIDTH, VECTOR_BYTES);
+  return value;
+}
+
+template <class T> GPUDE_INLINE void store(T* to, Lanes<T> value) {
+  // Unlike memcpy, a store of this type cannot alias the pointers and sizes held elsewhere.
+  typedef T Unaligned __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(T))));
+  GPUDE_EACH(p, Lanes<T>::PARTS)*(Unaligned*)(to + p * Lanes<T>::WIDTH) = value.part[p];
+}
+
+template <class T> GPUDE_INLINE Lanes<T> gather(const T* from, Lanes<i32> index) {
+  constexpr int WIDTH = Lanes<T>::WIDTH;
+  Lanes<T> value{};
+  GPUDE_EACH(i, LANES) value.part[i / WIDTH][i % WIDTH] = from[index[i]];
+  return value;
+}
+
+GPUDE_INLINE void prefetch(const void* address) { __builtin_prefetch(address); }
+
+GPUDE_INLINE Lanes<i32> lane_index() {
+  const i32 indices[LANES] = {0, 1, 2, 3, 4, 5, 6, 7};
+  return load(indices);
+}
+GPUDE_INLINE bool is_first_lane() { return true; }
+GPUDE_INLINE void sync_lanes() {}
+
+template <int LANE, class T> GPUDE_INLINE T lane_value(Lanes<T> value) { return value[LANE]; }
+
+// Lane i takes the value of lane Source::of(i). Each part may draw on two parts at most.
+template <class Source, int P = 0, class T, int... I>
+GPUDE_INLINE void permute(Lanes<T> from, Lanes<T>& to, Indices<I...> indices) {
+  constexpr int WIDTH = Lanes<T>::WIDTH;
+  if constexpr (P < Lanes<T>::PARTS) {
+    constexpr int first = Source::of(P * WIDTH) / WIDTH;
+    constexpr int last = Source::of(P * WIDTH + WIDTH - 1) / WIDTH;
+    to.part[P] = GPUDE_SHUFFLE(from.part[first], from.part[last], typename Mask<sizeof(T)>::Part,
+        (Source::of(P * WIDTH + I) % WIDTH + (Source::of(P * WIDTH + I) / WIDTH == first ? 0 : WIDTH))...);
+    permute<Source, P + 1>(from, to, indices);
+  }
+}
+
+template <int DISTANCE> struct Swapped {
+  static constexpr int of(int lane) { return lane ^ DISTANCE; }
+};
+template <int DISTANCE> struct ShiftedUp {
+  static constexpr int of(int lane) { return (lane + LANES - DISTANCE) % LANES; }
+};
+
+// Lane i takes the value of lane i ^ DISTANCE.
+template <int DISTANCE, class T> GPUDE_INLINE Lanes<T> swap_lanes(Lanes<T> value) {
+  permute<Swapped<DISTANCE>>(value, value, CountTo<Lanes<T>::WIDTH>{});
+  return value;
+}
+
+// Lane i takes the value of lane i - DISTANCE; what the lanes below DISTANCE take is unspecified.
+template <int DISTANCE, class T> GPUDE_INLINE Lanes<T> shift_lanes_up(Lanes<T> value) {
+  permute<ShiftedUp<DISTANCE>>(value, value, CountTo<Lanes<T>::WIDTH>{});
+  return value;
+}
+
+} // namespace gpude
