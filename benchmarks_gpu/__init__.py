@@ -1,0 +1,7 @@
+"""Benchmark suites as plain NumPy functions that return the error f(x) - f(x*)."""
+
+from benchmarks_gpu.model import Benchmark, FunctionInfo, Protocol, Suite
+from benchmarks_gpu.names import unknown_name
+from benchmarks_gpu.registry import SUITES, benchmark
+
+__all__ = ["SUITES", "Benchmark", "FunctionInfo", "Protocol", "Suite", "benchmark", "unknown_name"]

@@ -1,0 +1,100 @@
+"""What every suite is made of: its protocol, its functions and their instances."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+# A NumPy array, or a stand-in that speaks NumPy's protocols, such as a tracer's symbolic point.
+Array: TypeAlias = Any
+Function: TypeAlias = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """How a suite's authors ask for a function to be run and reported."""
+
+    max_evals: int
+    runs: int
+    checkpoints: tuple[int, ...]  # evaluation counts at which the error is recorded
+    zero_threshold: float  # smaller errors are reported as 0
+
+
+@dataclass(frozen=True, eq=False)
+class Benchmark:
+    """One function of a suite at one dimension. Call it on points of shape `(..., dim)`.
+
+    It returns the error, which is 0 at `optimum`. Add `bias` for the suite's own f(x).
+    """
+
+    name: str
+    title: str
+    dim: int
+    function: Function = field(repr=False)
+    bounds: NDArray[np.float64] = field(repr=False)
+    optimum: NDArray[np.float64] = field(repr=False)
+    bias: float
+    instance: str
+    protocol: Protocol
+
+    def __post_init__(self) -> None:
+        for name in ("bounds", "optimum"):
+            array = np.array(getattr(self, name), dtype=np.float64)
+            array.flags.writeable = False
+            object.__setattr__(self, name, array)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        # Pickling forgets that an array was read-only.
+        self.__dict__.update(state)
+        self.__post_init__()
+
+    def __call__(self, x: Array) -> Array:
+        if isinstance(x, np.ndarray) or not hasattr(x, "__array_function__"):
+            x = self._real_array(x)
+        if tuple(x.shape[-1:]) != (self.dim,):
+            raise ValueError(
+                f"{self.name} takes points of shape (..., {self.dim}), got shape {tuple(x.shape)}"
+            )
+        with np.errstate(all="ignore"):
+            return self.function(x)
+
+    def _real_array(self, x: object) -> Array:
+        try:
+            array = np.asarray(x)
+        except ValueError:
+            raise ValueError(
+                f"{self.name} takes points of shape (..., {self.dim}), got rows of unequal length"
+            ) from None
+        if array.dtype.kind not in "biuf":
+            raise TypeError(f"{self.name} takes real numbers, got values of type {array.dtype}")
+        # NumPy's order of summation follows the memory layout, so fix the layout.
+        return np.asarray(array, dtype=real_type(array), order="C")
+
+
+@dataclass(frozen=True)
+class FunctionInfo:
+    """What a listing shows of a function. Each suite extends it with its own recipe."""
+
+    title: str
+    properties: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Suite:
+    """A named set of functions. `dimensions` are the protocol's; a suite may accept others."""
+
+    name: str
+    title: str
+    dimensions: tuple[int, ...]
+    default_dim: int
+    functions: Mapping[str, FunctionInfo] = field(repr=False)
+    # Takes a key of `functions`, a dimension (which it checks) and the official data's folder.
+    build: Callable[[str, int, Path | None], Benchmark] = field(repr=False)
+
+
+def real_type(x: Array) -> np.dtype[Any]:
+    """The type in which a function of `x` is computed."""
+    return np.dtype(np.float32 if x.dtype == np.float32 else np.float64)
