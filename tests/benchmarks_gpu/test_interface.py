@@ -1,0 +1,75 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+from benchmarks_gpu import benchmark, unknown_name
+
+
+def test_defaults_and_letter_case():
+    problem = benchmark("SOCO/F4")
+    assert (problem.name, problem.title, problem.dim) == ("soco/f4", "Shifted Rastrigin", 1000)
+    assert problem.instance == "generated instance 0"
+    assert type(benchmark("soco/f4", np.int64(8)).dim) is int
+
+
+@pytest.mark.parametrize(
+    ("arguments", "error", "message"),
+    [
+        ({"name": "soko/f4"}, ValueError, "unknown suite 'soko'; did you mean 'soco'"),
+        ({"name": "soco/f20"}, ValueError, "unknown soco function 'f20'; did you mean 'f2'"),
+        ({"name": "soco-f4"}, ValueError, "did you mean 'soco/f4'"),
+        ({"name": "soco"}, ValueError, "is a suite.*'soco/f1'"),
+        ({"name": 4}, TypeError, "is a string"),
+        ({"dim": 3}, ValueError, "from 4 to 100000, got 3"),
+        ({"dim": 100_001}, ValueError, "from 4 to 100000, got 100001"),
+        ({"dim": 50.0}, TypeError, "dim must be an integer"),
+        ({"dim": True}, TypeError, "dim must be an integer"),
+        ({"dim": 1001, "data": "."}, ValueError, "stop at dim 1000, got 1001"),
+        ({"data": 3}, TypeError, "data must be the path of a folder"),
+    ],
+)
+def test_bad_arguments(arguments, error, message):
+    with pytest.raises(error, match=message):
+        benchmark(**{"name": "soco/f4", **arguments})
+
+
+@pytest.mark.parametrize(
+    ("points", "error", "message"),
+    [
+        (1.0, ValueError, r"\(\.\.\., 4\), got shape \(\)"),
+        (np.zeros((4, 1)), ValueError, r"got shape \(4, 1\)"),
+        ([[1, 2, 3, 4], [1]], ValueError, "unequal length"),
+        (list("1234"), TypeError, "real numbers"),
+        ([1j] * 4, TypeError, "real numbers"),
+        (None, TypeError, "real numbers"),
+    ],
+)
+def test_bad_points(points, error, message):
+    with pytest.raises(error, match=message):
+        benchmark("soco/f1", 4)(points)
+
+
+def test_takes_lists_of_integers_and_silences_overflow():
+    problem = benchmark("soco/f1", 4)
+    assert problem([1, 2, 3, 4]) == problem(np.arange(1.0, 5.0))
+    assert problem([1e200] * 4) == np.inf
+
+
+def test_other_array_types_pass_through_unconverted():
+    class Symbolic:
+        shape = (4,)
+
+        def __array_function__(self, *arguments):
+            return NotImplemented
+
+    point = Symbolic()
+    assert dataclasses.replace(benchmark("soco/f1", 4), function=lambda x: x)(point) is point
+
+
+def test_unknown_name_offers_near_matches_or_every_name():
+    known = ["cuda", "cpu", "numpy"]
+    near, far = (str(unknown_name("backend", name, iter(known))) for name in ("NUMPI", None))
+    assert near == "unknown backend 'NUMPI'; did you mean 'numpy'?"
+    assert far == "unknown backend None; choose from cuda, cpu, numpy"
+    assert "\n" not in str(unknown_name("backend", np.eye(2), known))
