@@ -73,7 +73,14 @@ GPUDE_OUTLINE double reduce_huge_angle(double x, Wave wave) {
   return negative ? -angle : angle;
 }
 
-template <Wave WAVE, class V> GPUDE_OUTLINE V reduce_rare_angle(V x);
+template <Wave WAVE, class V> GPUDE_INLINE V reduce_angle(V x);
+
+template <Wave WAVE, class V> GPUDE_OUTLINE V reduce_rare_angle(V x) {
+  if constexpr (IS_DOUBLE<V>)
+    return each_lane([](double lane) GPUDE_LAMBDA { return reduce_huge_angle(lane, WAVE); }, x);
+  else
+    return convert<float>(reduce_angle<WAVE>(convert<double>(x)));
+}
 
 // For x >= 0, the angle in about [-pi/2, pi/2] whose sine is the wave's value at x.
 template <Wave WAVE, class V> GPUDE_INLINE V reduce_angle(V x) {
@@ -92,16 +99,9 @@ template <Wave WAVE, class V> GPUDE_INLINE V reduce_angle(V x) {
   return angle;
 }
 
-template <Wave WAVE, class V> GPUDE_OUTLINE V reduce_rare_angle(V x) {
-  if constexpr (IS_DOUBLE<V>)
-    return each_lane([](double lane) GPUDE_LAMBDA { return reduce_huge_angle(lane, WAVE); }, x);
-  else
-    return convert<float>(reduce_angle<WAVE>(convert<double>(x)));
-}
-
 // sin r = r + r^3 P(r^2) over the range of reduce_angle. Rounding errors before the last step reach
-// 1.3 ulp at the crest, where 1 ulp would round to above 1. So instead of clamping the result, the
-// fit aims (2r / pi)^6 * 3/8 ulp low.
+// 1.3 ulp at the crest, where more than 1 would round to above 1. To spare a clamp, the fit aims
+// low by (2r / pi)^6 times 3/8 ulp (double) or 3/16 ulp (float). Any change must keep that margin.
 template <class V> GPUDE_INLINE V sine_of_reduced(V r) {
   const V z = r * r;
   if constexpr (IS_DOUBLE<V>)
@@ -113,7 +113,7 @@ template <class V> GPUDE_INLINE V sine_of_reduced(V r) {
                r);
   else
     return fma(r * z,
-               polynomial(z, -0x1.55554cp-3f, 0x1.110ed4p-7f, -0x1.9f6fdcp-13f, 0x1.5dada8p-19f),
+               polynomial(z, -0x1.55554cp-3f, 0x1.110ed4p-7f, -0x1.9f6f7ap-13f, 0x1.5daa54p-19f),
                r);
 }
 
