@@ -9,6 +9,13 @@
 #define GPUDE_AVX2 0
 #endif
 
+// Clang turns a loop over lanes into one vector instruction. GCC has to be given its name.
+#if GPUDE_AVX2 && !defined(__clang__)
+#define GPUDE_NAME_INSTRUCTIONS 1
+#else
+#define GPUDE_NAME_INSTRUCTIONS 0
+#endif
+
 #define GPUDE_EACH(index, count) GPUDE_UNROLL for (int index = 0; index < (count); ++index)
 
 namespace gpude {
@@ -86,26 +93,55 @@ template <int... I> struct CountTo<0, I...> : Indices<I...> {};
 #define GPUDE_SHUFFLE(a, b, Order, ...) __builtin_shuffle(a, b, Order{__VA_ARGS__})
 #endif
 
-// Converts between Lanes or Masks of any two element types.
-template <class To, class From> GPUDE_INLINE To convert_parts(const From& from) {
-  To to;
-  if constexpr (To::PARTS == From::PARTS) {
-    GPUDE_EACH(p, To::PARTS) to.part[p] = __builtin_convertvector(from.part[p], typename To::Part);
+template <class To, class From> GPUDE_INLINE Lanes<To> convert(Lanes<From> from) {
+  using Result = Lanes<To>;
+  Result to{};
+  if constexpr (sizeof(To) == sizeof(From)) {
+    GPUDE_EACH(p, Result::PARTS)
+    to.part[p] = __builtin_convertvector(from.part[p], typename Result::Part);
   } else {
-    constexpr int WIDTH = VECTOR_BYTES / 8;
-    typename Native<decltype(+from.part[0][0]), WIDTH>::Vector source;
-    typename Native<decltype(+to.part[0][0]), WIDTH>::Vector target;
-    GPUDE_EACH(p, LANES / WIDTH) {
-      __builtin_memcpy(&source, (const char*)&from + p * sizeof source, sizeof source);
-      target = __builtin_convertvector(source, decltype(target));
-      GPUDE_EACH(i, WIDTH) to.part[(p * WIDTH + i) / To::WIDTH][(p * WIDTH + i) % To::WIDTH] = target[i];
-    }
+    GPUDE_EACH(i, LANES) to.part[i / Result::WIDTH][i % Result::WIDTH] = To(from[i]);
   }
   return to;
 }
 
-template <class To, class From> GPUDE_INLINE Lanes<To> convert(Lanes<From> value) {
-  return convert_parts<Lanes<To>>(value);
+#if GPUDE_NAME_INSTRUCTIONS
+template <> GPUDE_INLINE Lanes<double> convert(Lanes<i32> from) {
+  Lanes<double> to;
+  to.part[0] = __builtin_ia32_cvtdq2pd256(__builtin_ia32_vextractf128_si256(from.part[0], 0));
+  to.part[1] = __builtin_ia32_cvtdq2pd256(__builtin_ia32_vextractf128_si256(from.part[0], 1));
+  return to;
+}
+template <> GPUDE_INLINE Lanes<i32> convert(Lanes<double> from) {
+  Lanes<i32> to;
+  to.part[0] = __builtin_ia32_vinsertf128_si256(
+      __builtin_ia32_si256_si(__builtin_ia32_cvttpd2dq256(from.part[0])),
+      __builtin_ia32_cvttpd2dq256(from.part[1]), 1);
+  return to;
+}
+#endif
+
+// The same truths, for numbers of another size.
+template <int TO, int FROM, int... I> GPUDE_INLINE Mask<TO> resize(Mask<FROM> from, Indices<I...>) {
+  using Narrow = Mask<4>::Part;
+  using Part = typename Mask<TO>::Part;
+  Mask<TO> to;
+  GPUDE_EACH(p, Mask<TO>::PARTS) {
+    if constexpr (TO == FROM) {
+      to.part[p] = from.part[p];
+    } else if constexpr (TO < FROM) {
+      to.part[p] =
+          GPUDE_SHUFFLE((Narrow)from.part[2 * p], (Narrow)from.part[2 * p + 1], Narrow, (2 * I)...);
+    } else {
+      const Narrow both = from.part[p / 2];
+      to.part[p] = (Part)(p % 2 ? GPUDE_SHUFFLE(both, both, Narrow, ((I + Mask<4>::WIDTH) / 2)...)
+                                : GPUDE_SHUFFLE(both, both, Narrow, (I / 2)...));
+    }
+  }
+  return to;
+}
+template <int TO, int FROM> GPUDE_INLINE Mask<TO> resize(Mask<FROM> from) {
+  return resize<TO>(from, CountTo<Mask<4>::WIDTH>{});
 }
 
 template <class To, class From> GPUDE_INLINE Lanes<To> reinterpret(Lanes<From> value) {
@@ -116,12 +152,12 @@ template <class To, class From> GPUDE_INLINE Lanes<To> reinterpret(Lanes<From> v
 }
 
 template <int A, int B> GPUDE_INLINE Mask<A> operator&(Mask<A> a, Mask<B> b) {
-  const auto other = convert_parts<Mask<A>>(b);
+  const auto other = resize<A>(b);
   GPUDE_EACH(p, Mask<A>::PARTS) a.part[p] &= other.part[p];
   return a;
 }
 template <int A, int B> GPUDE_INLINE Mask<A> operator|(Mask<A> a, Mask<B> b) {
-  const auto other = convert_parts<Mask<A>>(b);
+  const auto other = resize<A>(b);
   GPUDE_EACH(p, Mask<A>::PARTS) a.part[p] |= other.part[p];
   return a;
 }
@@ -130,8 +166,9 @@ template <int A> GPUDE_INLINE Mask<A> operator!(Mask<A> a) {
   return a;
 }
 
-template <int A, class T> GPUDE_INLINE Lanes<T> select(Mask<A> condition, Lanes<T> yes, Lanes<T> no) {
-  const auto mask = convert_parts<Mask<sizeof(T)>>(condition);
+template <int A, class T>
+GPUDE_INLINE Lanes<T> select(Mask<A> condition, Lanes<T> yes, Lanes<T> no) {
+  const auto mask = resize<sizeof(T)>(condition);
   GPUDE_EACH(p, Lanes<T>::PARTS) no.part[p] = mask.part[p] < 0 ? yes.part[p] : no.part[p];
   return no;
 }
@@ -154,8 +191,7 @@ GPUDE_INLINE Lanes<T> each_lane(F function, Lanes<T> x, More... more) {
   return result;
 }
 
-// Clang turns the loops over lanes into vector instructions. GCC has to be given their names.
-#if GPUDE_AVX2 && !defined(__clang__)
+#if GPUDE_NAME_INSTRUCTIONS
 #define GPUDE_INSTRUCTION(T, scalar, instruction, operands, ...)                                   \
   GPUDE_EACH(p, Lanes<T>::PARTS) x.part[p] = __builtin_ia32_##instruction operands;                \
   return x
@@ -197,11 +233,14 @@ GPUDE_INLINE WideProducts wide_product(Lanes<u32> a, Lanes<u32> b) {
   const Longs even = (Longs)__builtin_ia32_pmuludq256((Ints)a.part[0], (Ints)b.part[0]);
   const Longs odd = (Longs)__builtin_ia32_pmuludq256(odd_lanes(a), odd_lanes(b));
   WideProducts result;
-  result.high.part[0] = (Lanes<u32>::Part)GPUDE_SHUFFLE((Ints)(even >> 32), (Ints)odd, Ints, 0, 9, 2, 11, 4, 13, 6, 15);
-  result.low.part[0] = (Lanes<u32>::Part)GPUDE_SHUFFLE((Ints)even, (Ints)(odd << 32), Ints, 0, 9, 2, 11, 4, 13, 6, 15);
+  result.high.part[0] = (Lanes<u32>::Part)GPUDE_SHUFFLE((Ints)(even >> 32), (Ints)odd, Ints, 0, 9,
+                                                        2, 11, 4, 13, 6, 15);
+  result.low.part[0] = (Lanes<u32>::Part)GPUDE_SHUFFLE((Ints)even, (Ints)(odd << 32), Ints, 0, 9, 2,
+                                                       11, 4, 13, 6, 15);
   return result;
 #else
-  return {each_lane([](u32 x, u32 y) GPUDE_LAMBDA { return wide_product(x, y).high; }, a, b), a * b};
+  return {each_lane([](u32 x, u32 y) GPUDE_LAMBDA { return wide_product(x, y).high; }, a, b),
+          a * b};
 #endif
 }
 
@@ -215,7 +254,7 @@ template <class T> GPUDE_INLINE Lanes<T> load(const T* from) {
 template <class T> GPUDE_INLINE void store(T* to, Lanes<T> value) {
   // Unlike memcpy, a store of this type cannot alias the pointers and sizes held elsewhere.
   typedef T Unaligned __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(T))));
-  GPUDE_EACH(p, Lanes<T>::PARTS)*(Unaligned*)(to + p * Lanes<T>::WIDTH) = value.part[p];
+  GPUDE_EACH(p, Lanes<T>::PARTS) * (Unaligned*)(to + p * Lanes<T>::WIDTH) = value.part[p];
 }
 
 template <class T> GPUDE_INLINE Lanes<T> gather(const T* from, Lanes<i32> index) {
@@ -244,7 +283,8 @@ GPUDE_INLINE void permute(Lanes<T> from, Lanes<T>& to, Indices<I...> indices) {
     constexpr int first = Source::of(P * WIDTH) / WIDTH;
     constexpr int last = Source::of(P * WIDTH + WIDTH - 1) / WIDTH;
     to.part[P] = GPUDE_SHUFFLE(from.part[first], from.part[last], typename Mask<sizeof(T)>::Part,
-        (Source::of(P * WIDTH + I) % WIDTH + (Source::of(P * WIDTH + I) / WIDTH == first ? 0 : WIDTH))...);
+                               (Source::of(P * WIDTH + I) % WIDTH +
+                                (Source::of(P * WIDTH + I) / WIDTH == first ? 0 : WIDTH))...);
     permute<Source, P + 1>(from, to, indices);
   }
 }

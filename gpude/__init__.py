@@ -1,0 +1,23 @@
+"""Adaptive differential evolution at scale. The names in `__all__` are the public interface."""
+
+from benchmarks_gpu import Benchmark, benchmark
+from gpude.algorithms.registry import Algorithm, algorithm
+from gpude.api import evaluate, minimize
+from gpude.errors import BackendUnavailable, TraceError
+from gpude.objective import jit
+from gpude.result import Result
+from gpude.version import __version__
+
+__all__ = [
+    "Algorithm",
+    "BackendUnavailable",
+    "Benchmark",
+    "Result",
+    "TraceError",
+    "__version__",
+    "algorithm",
+    "benchmark",
+    "evaluate",
+    "jit",
+    "minimize",
+]

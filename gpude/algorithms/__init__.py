@@ -1,0 +1,1 @@
+"""Algorithms as choices of parts."""

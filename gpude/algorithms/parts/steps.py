@@ -1,0 +1,82 @@
+"""Steps, and the search that takes them. A step proposes trials, and accepts some."""
+
+from dataclasses import dataclass, field
+
+from gpude.algorithms.parts.choice import Chooser, EveryStrategy
+from gpude.algorithms.parts.control import Control
+from gpude.algorithms.parts.crossover import Crossover
+from gpude.algorithms.parts.mutation import Mutation
+from gpude.algorithms.parts.part import Part, structural
+from gpude.algorithms.parts.repair import Clip, Repair
+
+
+@dataclass(frozen=True)
+class Step(Part):
+    def sizes(self) -> tuple[int, ...]:
+        """The extremes to which this step can take the size of the population."""
+        return ()
+
+    def most_trials(self, size: int) -> int:
+        return size
+
+
+@dataclass(frozen=True)
+class Start(Step):
+    """Draws the first population uniformly from the starting box."""
+
+    population: int
+
+    def sizes(self) -> tuple[int, ...]:
+        return (self.population,)
+
+
+@dataclass(frozen=True)
+class Strategy(Part):
+    mutation: Mutation
+    crossover: Crossover
+
+
+@dataclass(frozen=True)
+class Generation(Step):
+    """Challenges every member. `scale` controls F, and `rate` controls CR."""
+
+    strategies: tuple[Strategy, ...]
+    scale: Control
+    rate: Control
+    chooser: Chooser = field(default_factory=EveryStrategy)
+    ties_win: bool = structural(True)
+
+    @property
+    def rivals(self) -> int:
+        return len(self.strategies) if self.chooser.tries_all else 1
+
+    def most_trials(self, size: int) -> int:
+        return size * self.rivals
+
+
+@dataclass(frozen=True)
+class Search(Part):
+    """A run always takes the first of `steps` that has trials to propose."""
+
+    steps: tuple[Step, ...]
+    repair: Repair = field(default_factory=Clip)
+
+    @property
+    def population(self) -> int:
+        return next(self.find(Start)).population
+
+    @property
+    def generation(self) -> Generation:
+        return next(self.find(Generation))
+
+    @property
+    def smallest_size(self) -> int:
+        return min(size for step in self.steps for size in step.sizes())
+
+    @property
+    def capacity(self) -> int:
+        return max(size for step in self.steps for size in step.sizes())
+
+    @property
+    def most_trials(self) -> int:
+        return max(step.most_trials(self.capacity) for step in self.steps)

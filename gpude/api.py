@@ -1,0 +1,143 @@
+"""`minimize` and `evaluate`."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from gpude.algorithms.registry import Algorithm
+from gpude.arrays import Array
+from gpude.backends.choice import choose_backend, gains_from_gpu
+from gpude.backends.interface import Batch, Watch
+from gpude.backends.state import has_work
+from gpude.checks import real_number
+from gpude.job import make_job, read_dtype
+from gpude.objective import Objective
+from gpude.progress import Meter
+from gpude.result import Result, collect
+
+
+def minimize(
+    fun: Callable[..., Any],
+    bounds: Any = None,
+    *,
+    algorithm: str | Algorithm = "auto",
+    runs: int = 1,
+    max_evals: int | None = None,
+    seed: int | None = None,
+    backend: str = "auto",
+    vectorized: bool = False,
+    args: Any = (),
+    x0: ArrayLike | None = None,
+    target: float | None = None,
+    max_time: float | None = None,
+    callback: Callable[[Result], bool | None] | None = None,
+    dtype: DTypeLike = "float64",
+    threads: int | None = None,
+    progress: bool = False,
+    keep_population: bool = False,
+) -> Result:
+    """Minimise `fun` within `bounds` by differential evolution, in `runs` independent runs.
+
+    Args:
+        fun: A benchmark, a `jit` function, a function of one point, or with `vectorized` a
+            function of an (n, D) array whose rows are points.
+        bounds: One (low, high) pair per variable. A benchmark has its own.
+        algorithm: A name such as "gade" or "de(F=0.7)", or the result of `gpude.algorithm`.
+        runs: How many independent runs. Run k is the same however many there are.
+        max_evals: Evaluations per run, spent exactly. Defaults to the suite's, else 5000 D.
+        seed: From 0 to 2**64 - 1. Without one, a seed is drawn and recorded in the result.
+        backend: "cuda", "cpu", "numpy", or "auto" for the first of them that suits.
+        args: Passed to `fun` after the point.
+        x0: A point, or rows of points, to be the first members of every run.
+        target: A run ends with the step in which its best value is at most this.
+        max_time: Seconds after which all runs stop. Compiling does not count.
+        callback: Given the result so far after each step. Returning True stops all runs.
+        dtype: "float64" or "float32".
+        threads: For the cpu backend. Defaults to one per core.
+        progress: Whether to show the rate and the time left on standard error.
+        keep_population: Whether `result.runs` holds the final populations.
+    """
+    job = make_job(
+        fun,
+        bounds,
+        algorithm=algorithm,
+        runs=runs,
+        max_evals=max_evals,
+        seed=seed,
+        vectorized=vectorized,
+        args=args,
+        x0=x0,
+        target=target,
+        dtype=dtype,
+    )
+    seconds = math.inf if max_time is None else real_number("max_time", max_time, 0, math.inf)
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function, got {type(callback).__name__}")
+    chosen = choose_backend(backend, prefer_gpu=gains_from_gpu(job), threads=threads)
+    chosen.check_memory(job)
+    batch = chosen.start(job)
+    deadline = time.monotonic() + seconds
+
+    def wants_to_stop() -> bool:
+        return bool(callback and callback(collect(batch, chosen.name, "running", keep_population)))
+
+    with Meter(len(job.runs) * job.budget) if progress else nullcontext() as meter:
+
+        def watch(spent: int) -> bool:
+            if meter:
+                meter.show(f"{job.algorithm} on {chosen.name}", spent)
+            return time.monotonic() >= deadline
+
+        paused = _drive(batch, watch, wants_to_stop if callback else None)
+    return collect(batch, chosen.name, paused, keep_population)
+
+
+def _drive(batch: Batch, is_late: Watch, wants_to_stop: Callable[[], bool] | None) -> str:
+    """Advances the runs, and returns why any that have not ended were stopped."""
+    budget = batch.job.budget
+    while (working := has_work(counters := batch.read("counters"), budget)).any():
+        slowest = int(counters["evaluations"][working].min())
+        if wants_to_stop or slowest == 0:
+            # One step. The first is never cut short by the clock, so that every run has a point.
+            batch.advance(slowest + 1, lambda spent: False)
+        else:
+            batch.advance(budget, is_late)
+        if wants_to_stop and wants_to_stop():
+            return "callback"
+        if is_late(batch.spent()):
+            break
+    return "time"
+
+
+def evaluate(
+    fun: Callable[..., Any],
+    points: ArrayLike,
+    *,
+    backend: str = "auto",
+    args: Any = (),
+    dtype: DTypeLike = "float64",
+    threads: int | None = None,
+) -> Array:
+    """Evaluate a benchmark or a `jit` function at `points` of shape (..., D), in one batch.
+
+    The values have shape (...), and the same bits as those that a search on that backend sees.
+    """
+    real = read_dtype(dtype)
+    array = np.asarray(points)
+    if array.dtype.kind not in "biuf" or array.ndim == 0 or array.shape[-1] == 0:
+        raise ValueError(
+            f"points must be real numbers of shape (..., D), got {array.dtype} of shape {array.shape}"
+        )
+    objective = Objective(fun, array.shape[-1], real, args if isinstance(args, tuple) else (args,))
+    if objective.graph is None:
+        raise TypeError("evaluate takes a benchmark or a gpude.jit function; call others directly")
+    # The points are on the host, and sending them to a GPU costs about as much as evaluating them.
+    chosen = choose_backend(backend, prefer_gpu=False, threads=threads)
+    with np.errstate(over="ignore"):
+        rows = array.reshape(-1, objective.dim).astype(real, copy=False)
+    return chosen.evaluate(objective, rows).reshape(array.shape[:-1])

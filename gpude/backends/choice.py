@@ -1,0 +1,45 @@
+"""Choosing a backend. Each is imported only when asked for, so `import gpude` never touches CUDA."""
+
+from contextlib import suppress
+from importlib import import_module
+
+from benchmarks_gpu import unknown_name
+from gpude.backends.interface import Backend
+from gpude.checks import whole_number
+from gpude.errors import BackendUnavailable
+from gpude.job import Job
+
+# In order of preference.
+BACKENDS = {
+    "cuda": ("gpude.backends.cuda.backend", "CudaBackend"),
+    "cpu": ("gpude.backends.cpu", "CpuBackend"),
+    "numpy": ("cpu_fallback.backend", "NumpyBackend"),
+}
+MAX_THREADS = 4096
+
+# A GPU gains only once it has about this many trials under way: some 16 runs of 60 members.
+# That is an estimate from its core count, not a measurement.
+_LEAST_GPU_TRIALS = 960
+
+
+def gains_from_gpu(job: Job) -> bool:
+    """A plain callable may not take CuPy arrays, and a small batch leaves most of a GPU idle."""
+    is_traced = job.objective.graph is not None
+    return is_traced and len(job.runs) * job.search.population >= _LEAST_GPU_TRIALS
+
+
+def choose_backend(name: str, *, prefer_gpu: bool, threads: int | None = None) -> Backend:
+    """The backend called `name`, which never falls back, or for "auto" the first that works."""
+    if name not in ("auto", *BACKENDS):
+        raise unknown_name("backend", name, ["auto", *BACKENDS])
+    if threads is not None:
+        threads = whole_number("threads", threads, 1, MAX_THREADS)
+    if name == "auto":
+        *compiled, name = BACKENDS
+        for candidate in compiled:
+            if prefer_gpu or candidate != "cuda":
+                with suppress(BackendUnavailable):
+                    return choose_backend(candidate, prefer_gpu=prefer_gpu, threads=threads)
+    module, kind = BACKENDS[name]
+    backend: Backend = getattr(import_module(module), kind)(threads=threads)
+    return backend

@@ -1,0 +1,127 @@
+"""Building kernels with the host's C++ compiler, through a cache on disk."""
+
+import ctypes
+import hashlib
+import os
+import platform
+import shlex
+import subprocess
+import tempfile
+import threading
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import TypeAlias
+
+from gpude.errors import BackendUnavailable
+
+# Takes the address of its arguments and a number of runs. ctypes releases the GIL round it.
+HostKernel: TypeAlias = Callable[[int, int], None]
+
+# Contraction would round differently from the GPU.
+_FLAGS = ("-std=c++17", "-O2", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math")
+_LIBRARY_FLAGS = ("-fPIC", "-shared", "-fno-exceptions", "-fno-rtti")
+_CURE = "install g++ or clang++, or name one in the CXX environment variable"
+
+
+@dataclass(frozen=True)
+class Compiler:
+    command: tuple[str, ...]
+    # Its predefined macros, which tell its version and this CPU's features. Clusters share home
+    # folders between different CPUs, so the cache must tell them apart.
+    macros: str
+
+    @property
+    def version(self) -> str:
+        version = self.macros.partition("#define __VERSION__ ")[2].split("\n")[0].strip('"')
+        return version if "__clang__" in self.macros else f"GCC {version}"
+
+
+def find_compiler() -> Compiler:
+    return _find_compiler(os.environ.get("CXX", ""), os.environ.get("PATH", ""))
+
+
+@cache
+def _find_compiler(named: str, search_path: str) -> Compiler:
+    is_x86 = platform.machine().lower() in ("x86_64", "amd64")
+    for program in [shlex.split(named)] if named.strip() else [["c++"], ["g++"], ["clang++"]]:
+        for native in (["-march=native" if is_x86 else "-mcpu=native"], []):
+            flags = [] if any(word.startswith(("-march", "-mcpu")) for word in program) else native
+            command = (*program, *_FLAGS, *flags)
+            try:
+                probe = _run([*command, "-x", "c++", "-dM", "-E", "-"], "")
+            except OSError:
+                break
+            if probe.returncode == 0 and "__cplusplus" in probe.stdout:
+                return Compiler(command, "\n".join(sorted(probe.stdout.splitlines())))
+    cause = (
+        f"CXX={named!r} is not a working C++17 compiler" if named else "there is no C++ compiler"
+    )
+    raise BackendUnavailable(f"the cpu backend cannot run: {cause}; {_CURE}")
+
+
+_locks: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
+
+
+@cache
+def load_kernel(compiler: Compiler, source: str, entry: str) -> HostKernel:
+    key = hashlib.sha256(repr((compiler, _LIBRARY_FLAGS, source)).encode()).hexdigest()[:32]
+    with _locks[key]:
+        path = cache_folder() / f"{key}.so"
+        try:
+            library = ctypes.CDLL(str(path))
+        except OSError:
+            _build(compiler, source, path)
+            library = _load_new(path)
+    kernel = library[entry]
+    kernel.argtypes, kernel.restype = (ctypes.c_void_p, ctypes.c_int64), None
+    return kernel
+
+
+def cache_folder() -> Path:
+    """The user's cache, or a temporary folder if that cannot be written."""
+    try:
+        base = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        folder = Path(os.environ.get("GPUDE_CACHE_DIR") or base / "gpude").absolute()
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            return folder
+    except (OSError, RuntimeError):
+        pass
+    return Path(_temporary_folder().name)
+
+
+@cache
+def _temporary_folder() -> "tempfile.TemporaryDirectory[str]":
+    return tempfile.TemporaryDirectory(prefix="gpude-")
+
+
+def _build(compiler: Compiler, source: str, path: Path) -> None:
+    # Built aside and renamed, so that no other process loads half a file.
+    with tempfile.TemporaryDirectory(dir=path.parent) as aside:
+        built = Path(aside) / path.name
+        command = [*compiler.command, *_LIBRARY_FLAGS, "-x", "c++", "-", "-o", str(built)]
+        outcome = _run(command, source)
+        if outcome.returncode != 0:
+            lines = outcome.stderr.splitlines() or [f"exit code {outcome.returncode}"]
+            reason = next((line for line in lines if "error" in line), lines[0])
+            error = BackendUnavailable(f"{compiler.command[0]} could not build a kernel: {reason}")
+            error.add_note(outcome.stderr)
+            raise error
+        built.replace(path)
+
+
+def _load_new(path: Path) -> ctypes.CDLL:
+    try:
+        return ctypes.CDLL(str(path))
+    except OSError as error:
+        raise BackendUnavailable(
+            f"cannot load a compiled kernel ({error}); "
+            "set GPUDE_CACHE_DIR to a folder from which programs may run"
+        ) from None
+
+
+def _run(command: list[str], text: str) -> subprocess.CompletedProcess[str]:
+    return subprocess.run(command, input=text, capture_output=True, text=True, errors="replace")

@@ -1,0 +1,80 @@
+"""What every backend offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import ClassVar, TypeAlias
+
+from gpude.arrays import Array, BackendArray
+from gpude.job import Job
+from gpude.objective import Objective
+
+# Called now and then with the evaluations that all runs have spent. True asks for a pause.
+Watch: TypeAlias = Callable[[int], bool]
+
+
+class Batch(ABC):
+    """The runs of one job, under way. Its state is named as in state.py."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+    @abstractmethod
+    def read(self, name: str) -> Array:
+        """A copy of one array of the state."""
+
+    @abstractmethod
+    def write(self, name: str, array: Array) -> None:
+        """Replaces one array of the state. A population may have fewer members than fit."""
+
+    @abstractmethod
+    def read_members(self, members: Array) -> Array:
+        """One member of each run, without copying the populations."""
+
+    @abstractmethod
+    def ask(self, evaluations: int) -> BackendArray:
+        """The next trials of the runs that have spent fewer than `evaluations`, run by run.
+
+        The rows belong to the caller. Asking again gives the same rows, until `tell`.
+        """
+
+    @abstractmethod
+    def tell(self, values: BackendArray) -> None:
+        """Finishes the step that `ask` began."""
+
+    def advance(self, evaluations: int, watch: Watch) -> None:
+        """Takes steps until each run has spent `evaluations` or ended, or `watch` says so."""
+        while len(points := self.ask(evaluations)):
+            self.tell(self.values_at(points))
+            if watch(self.spent()):
+                return
+
+    def values_at(self, points: BackendArray) -> BackendArray:
+        return self.job.objective.call(points)
+
+    def spent(self) -> int:
+        return int(self.read("counters")["evaluations"].sum())
+
+
+class Backend(ABC):
+    """Making one raises BackendUnavailable if it cannot run here."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def describe(self) -> str:
+        """Its name, and what it runs on."""
+
+    @abstractmethod
+    def check_memory(self, job: Job) -> None:
+        """Raises MemoryError, with the sizes, if the job cannot fit."""
+
+    @abstractmethod
+    def prepare(self, job: Job) -> None:
+        """Does ahead of `start` whatever can be done once, such as compiling."""
+
+    @abstractmethod
+    def start(self, job: Job) -> Batch: ...
+
+    @abstractmethod
+    def evaluate(self, objective: Objective, points: Array) -> Array:
+        """A traced objective's values at the rows of `points`."""

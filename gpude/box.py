@@ -1,0 +1,85 @@
+"""Bounds, and the starting points within them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpude.arrays import Array, DType
+
+MAX_DIM = 100_000
+# Leaves room for a mutant, which may lie several widths outside the box.
+_HEADROOM = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    low: Array
+    high: Array
+
+
+def read_bounds(bounds: Any, dtype: DType) -> Box:
+    """Reads (low, high) pairs, or an object with `lb` and `ub` such as SciPy's Bounds."""
+    try:
+        if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+            bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+        pairs = np.asarray(bounds, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError("bounds must be one (low, high) pair of numbers per variable") from None
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or len(pairs) == 0:
+        raise ValueError(
+            f"bounds must be one (low, high) pair per variable, got shape {pairs.shape}"
+        )
+    if len(pairs) > MAX_DIM:
+        raise ValueError(f"there may be at most {MAX_DIM:,} variables, got {len(pairs):,}")
+    limit = float(np.finfo(dtype).max) / _HEADROOM
+    _refuse(pairs, ~np.isfinite(pairs).all(axis=1), "must be finite")
+    _refuse(pairs, pairs[:, 0] > pairs[:, 1], "are reversed")
+    _refuse(
+        pairs,
+        (np.abs(pairs) > limit).any(axis=1),
+        f"would overflow {dtype}; keep within {limit:.1e}",
+    )
+
+    # Rounding goes inwards, so that every point is within the bounds as the user wrote them.
+    low, high = pairs.T.astype(dtype, order="C")
+    low = np.where(low < pairs[:, 0], np.nextafter(low, np.inf), low)
+    high = np.where(high > pairs[:, 1], np.nextafter(high, -np.inf), high)
+    _refuse(pairs, low > high, f"hold no {dtype} number; use float64")
+    return Box(low, high)
+
+
+def _refuse(pairs: Array, faulty: Array, fault: str) -> None:
+    if faulty.any():
+        variable = int(np.argmax(faulty))
+        low, high = pairs[variable].tolist()
+        raise ValueError(f"the bounds of variable {variable}, ({low}, {high}), {fault}")
+
+
+def read_start(x0: Any, box: Box, population: int) -> Array:
+    """The first members of every run: none, one point, or up to a whole population."""
+    dim = len(box.low)
+    if x0 is None:
+        return np.empty((0, dim), box.low.dtype)
+    try:
+        points = np.atleast_2d(np.asarray(x0, dtype=float))
+    except (TypeError, ValueError):
+        raise ValueError(f"x0 must be numbers of shape ({dim},) or (members, {dim})") from None
+    if points.shape[1:] != (dim,) or len(points) > population:
+        raise ValueError(
+            f"x0 must have shape ({dim},), or (members, {dim}) with at most {population} members, "
+            f"got shape {np.shape(x0)}"
+        )
+    # A point on a bound may lie just outside the box that was rounded inwards.
+    low, high = box.low, box.high
+    if low.dtype != points.dtype:
+        low, high = np.nextafter(low, -np.inf), np.nextafter(high, np.inf)
+    outside = ~((low <= points) & (points <= high))
+    if outside.any():
+        member, variable = np.argwhere(outside)[0]
+        raise ValueError(
+            f"x0 has {points[member, variable]} for variable {variable}, "
+            f"outside its bounds ({box.low[variable]}, {box.high[variable]})"
+        )
+    clipped: Array = np.clip(points.astype(box.low.dtype), box.low, box.high)
+    return clipped

@@ -1,0 +1,9 @@
+"""The errors of gpude's own. Bad arguments raise ValueError or TypeError."""
+
+
+class BackendUnavailable(RuntimeError):
+    """A backend cannot run here. The message says why, and what to install."""
+
+
+class TraceError(TypeError):
+    """A `jit` function did something that a kernel cannot. The message names the operation."""

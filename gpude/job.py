@@ -1,0 +1,115 @@
+"""A job: everything that the results of a batch of runs depend on, checked."""
+
+import math
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from benchmarks_gpu import Benchmark
+from gpude.algorithms import registry
+from gpude.algorithms.layout import Layout
+from gpude.algorithms.parts.steps import Search
+from gpude.algorithms.registry import Algorithm
+from gpude.arrays import Array, DType
+from gpude.box import Box, read_bounds, read_start
+from gpude.checks import real_number, whole_number
+from gpude.objective import Objective
+
+# The address of a random draw has 32 bits for the run and 44 for the step.
+MAX_RUNS = 2**31 - 1
+MAX_EVALS = 10**13
+MAX_SEED = 2**64 - 1
+
+_EVALS_PER_VARIABLE = 5000
+_MARKS_PER_DECADE = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    objective: Objective
+    bounds: Box
+    start_box: Box
+    given: Array  # the first members of every run
+    algorithm: Algorithm
+    search: Search
+    layout: Layout
+    runs: range  # the indices that, with the seed, make each run what it is
+    seed: int
+    budget: int
+    target: float  # NaN, which no value reaches, if there is none
+    marks: Array  # the evaluation counts at which the history is recorded
+
+    @property
+    def dim(self) -> int:
+        return self.objective.dim
+
+    @property
+    def dtype(self) -> DType:
+        return self.objective.dtype
+
+
+def make_job(
+    fun: Callable[..., Any],
+    bounds: Any = None,
+    *,
+    algorithm: str | Algorithm = "auto",
+    runs: int = 1,
+    max_evals: int | None = None,
+    seed: int | None = None,
+    vectorized: bool = False,
+    args: Any = (),
+    x0: Any = None,
+    target: float | None = None,
+    dtype: Any = "float64",
+) -> Job:
+    real = read_dtype(dtype)
+    protocol = fun.protocol if isinstance(fun, Benchmark) else None
+    if bounds is None and not isinstance(fun, Benchmark):
+        raise ValueError("bounds are needed: one (low, high) pair per variable")
+    box = read_bounds(fun.bounds if bounds is None and isinstance(fun, Benchmark) else bounds, real)
+    dim = len(box.low)
+    if isinstance(fun, Benchmark) and dim != fun.dim:
+        raise ValueError(f"{fun.name} has {fun.dim} variables, but there are bounds for {dim}")
+    if max_evals is None:
+        max_evals = protocol.max_evals if protocol else _EVALS_PER_VARIABLE * dim
+    budget = whole_number("max_evals", max_evals, 1, MAX_EVALS)
+    chosen = algorithm if isinstance(algorithm, Algorithm) else registry.algorithm(algorithm)
+    search = registry.assemble(chosen, dim)
+    return Job(
+        bounds=box,
+        start_box=box,
+        given=read_start(x0, box, search.population),
+        algorithm=chosen,
+        search=search,
+        layout=Layout(search),
+        runs=range(whole_number("runs", runs, 1, MAX_RUNS)),
+        seed=read_seed(seed),
+        budget=budget,
+        target=math.nan if target is None else real_number("target", target, -math.inf, math.inf),
+        marks=_marks(budget, protocol.checkpoints if protocol else ()),
+        objective=Objective(
+            fun, dim, real, args if isinstance(args, tuple) else (args,), vectorized
+        ),
+    )
+
+
+def read_dtype(dtype: Any) -> DType:
+    for real in (np.dtype(np.float64), np.dtype(np.float32)):
+        if dtype in (real.name, real.type) or (isinstance(dtype, np.dtype) and dtype == real):
+            return real
+    raise ValueError(f"dtype must be 'float64' or 'float32', got {dtype!r}")
+
+
+def read_seed(seed: int | None) -> int:
+    return secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, MAX_SEED)
+
+
+def _marks(budget: int, checkpoints: tuple[int, ...]) -> Array:
+    steps = np.arange(math.ceil(_MARKS_PER_DECADE * math.log10(budget)))
+    spaced = np.rint(10 ** (steps / _MARKS_PER_DECADE)).astype(np.int64)
+    marks = np.unique(np.concatenate([spaced, [*checkpoints, budget]]))
+    within: Array = marks[marks <= budget]
+    return within

@@ -1,0 +1,176 @@
+// The life of a run: a sequence of steps, each in five phases with a barrier after every one.
+// A launch takes any stretch of that sequence, so the same code runs many steps fused, stops for an
+// outside objective, or spreads the middle phases of a large step over a whole GPU.
+#pragma once
+#include "members.h"
+#include "trials.h"
+
+namespace gpude {
+
+enum Phase { PLAN = 0, BUILD = 1, EVALUATE = 2, SELECT = 3, LEARN = 4, PHASES = 5 };
+
+// What a step is unless it says otherwise. It also gives `count`, `plan` and `build`.
+struct Step {
+  // Whether finishing it ends a generation.
+  static constexpr bool IS_GENERATION = false;
+  // Whether planning reads run.ranking().
+  static constexpr bool RANKED = false;
+  // How many trials in a row challenge one member. Other trials have other targets.
+  static constexpr int RIVALS = 1;
+  // Whether a trial replaces a member that it merely equals.
+  static constexpr bool TIES_WIN = false;
+  // For the leader, once the winners are in place.
+  static GPUDE_INLINE void learn(const Run&) {}
+  // For the team, after every generation. It must end with a barrier if it writes.
+  static GPUDE_INLINE void after_generation(const Run&) {}
+};
+
+template <class Self> struct Search {
+  using Steps = typename Self::steps;
+  using Repair = typename Self::repair;
+
+  // Plans the first step that is due. Returns false if the run is to go no further for now.
+  static GPUDE_INLINE bool plan(const Run& run) {
+    Counters& counters = run.counters();
+    i32 kind = -1, count = 0;
+    bool ranked = false;
+    if (counters.evaluations < run.job.until && !counters.target_met_at)
+      Steps::each([&](auto step, int position) GPUDE_LAMBDA {
+        if (count == 0) {
+          count = i32(smaller(i64(step.count(run)), run.job.budget - counters.evaluations));
+          kind = position;
+          ranked = step.RANKED;
+        }
+      });
+    if (team::is_leader()) {
+      publish(counters.step_kind, kind);
+      publish(counters.trials, count);
+    }
+    if (count == 0)
+      return false;
+    if (ranked)
+      rank(run);
+    Steps::at(kind, [&](auto step) GPUDE_LAMBDA {
+      team::share(blocks_for(count), [&](i32 block) GPUDE_LAMBDA {
+        // Idle lanes repeat the last trial, so that every index they make is a valid one.
+        const Ints trial = smaller(lane_index() + block * LANES, Ints(count - 1));
+        step.plan(run, run.stream(trial), run.block_of(block * LANES));
+      });
+    });
+    return true;
+  }
+
+  template <class Objective> static GPUDE_INLINE void build(const Run& run) {
+    Steps::at(i32(run.counters().step_kind), [&](auto step) GPUDE_LAMBDA {
+      team::share(run.trial_count(), [&](i32 number) GPUDE_LAMBDA {
+        decltype(step)::template build<Objective, Repair>(run, run.trial(number));
+        if (run.job.points)
+          export_trial(run, run.trial(number));
+      });
+    });
+  }
+
+  template <class Objective> static GPUDE_INLINE void evaluate(const Run& run) {
+    team::share(run.trial_count(), [&](i32 number) GPUDE_LAMBDA {
+      evaluate_trial<Objective>(run, run.trial(number));
+    });
+  }
+
+  // The best of each member's challengers competes. A target past the population's end is a new
+  // member, and is always taken.
+  template <class Objective> static GPUDE_INLINE void select(const Run& run) {
+    i32 rivals = 1;
+    bool ties_win = false;
+    Steps::at(i32(run.counters().step_kind), [&](auto step) GPUDE_LAMBDA {
+      rivals = step.RIVALS;
+      ties_win = step.TIES_WIN;
+    });
+    const i32 count = run.trial_count(), size = run.size();
+    const auto value_of = [&](i32 number) GPUDE_LAMBDA {
+      return run.block_of(number).value[number & (LANES - 1)];
+    };
+    team::share((count + rivals - 1) / rivals, [&](i32 contest) GPUDE_LAMBDA {
+      i32 number = contest * rivals;
+      for (i32 rival = number + 1; rival < smaller((contest + 1) * rivals, count); ++rival)
+        if (better(value_of(rival), value_of(number)))
+          number = rival;
+      const Trial trial = run.trial(number);
+      const i32 target = trial.block.target[trial.lane];
+      const Real value = value_of(number), held = run.fitness()[target];
+      if (target >= size || (ties_win ? !better(held, value) : better(value, held))) {
+        publish(trial.block.won[trial.lane], 1);
+        publish(trial.block.gain[trial.lane], target < size ? gain(value, held) : Real(0));
+        accept_trial<Objective>(run, trial);
+      }
+    });
+  }
+
+  // Follows the best value so far. Only a step that passes a mark or meets the target is gone
+  // through trial by trial.
+  static GPUDE_INLINE void record(const Run& run) {
+    Counters& counters = run.counters();
+    const i64 before = counters.evaluations, after = before + run.trial_count();
+    const Real best = Bettermost::of(
+        run.best(), run.fold_trials<Bettermost>([](const TrialBlock& trials)
+                                                    GPUDE_LAMBDA { return load(trials.value); }));
+    const bool is_eventful =
+        run.job.marks[counters.marks_passed] <= after || best <= run.job.target;
+    sync_lanes();
+    if (is_eventful && is_first_lane()) {
+      Real so_far = run.best();
+      for (i32 number = 0; number < run.trial_count(); ++number) {
+        so_far = Bettermost::of(so_far, run.block_of(number).value[number % LANES]);
+        if (run.job.marks[counters.marks_passed] == before + number + 1)
+          run.job.history[run.slot][counters.marks_passed++] = so_far;
+        if (so_far <= run.job.target && !counters.target_met_at)
+          counters.target_met_at = before + number + 1;
+      }
+    }
+    sync_lanes();
+    if (better(best, run.best()))
+      publish(counters.improved_in_step, counters.step);
+    publish(run.best(), best);
+    publish(counters.evaluations, after);
+  }
+
+  static GPUDE_INLINE void learn(const Run& run) {
+    Counters& counters = run.counters();
+    bool is_generation = false;
+    if (team::is_leader())
+      record(run);
+    Steps::at(i32(counters.step_kind), [&](auto step) GPUDE_LAMBDA {
+      is_generation = step.IS_GENERATION;
+      if (team::is_leader()) {
+        step.learn(run);
+        publish(counters.generation, counters.generation + is_generation);
+      }
+    });
+    team::barrier();
+    if (is_generation)
+      Steps::each([&](auto step, int) GPUDE_LAMBDA { step.after_generation(run); });
+    team::barrier();
+    if (team::is_leader())
+      publish(counters.step, counters.step + 1);
+  }
+
+  template <class Objective> static GPUDE_INLINE void advance(const Run& run) {
+    i32 phase = i32(run.job.first_phase);
+    if (phase != PLAN && run.trial_count() == 0)
+      return;
+    for (i64 taken = 0; taken < run.job.phases; ++taken, phase = (phase + 1) % PHASES) {
+      if (phase == PLAN && !plan(run))
+        return;
+      if (phase == BUILD)
+        build<Objective>(run);
+      if (phase == EVALUATE)
+        evaluate<Objective>(run);
+      if (phase == SELECT)
+        select<Objective>(run);
+      if (phase == LEARN)
+        learn(run);
+      team::barrier();
+    }
+  }
+};
+
+} // namespace gpude

@@ -1,0 +1,15 @@
+// The kernel that advances runs. The generated source has defined Algorithm and Objective.
+#pragma once
+#include "engine.h"
+
+#ifdef __CUDACC__
+extern "C" __global__ void __launch_bounds__(256, 1) advance(const gpude::Arguments job) {
+  gpude::Algorithm::advance<gpude::Objective>({job, job.first_run + blockIdx.x});
+}
+#else
+extern "C" void advance(const gpude::Arguments* arguments, gpude::i64 runs) {
+  const gpude::Arguments job = *arguments;
+  for (gpude::i64 run = 0; run < runs; ++run)
+    gpude::Algorithm::advance<gpude::Objective>({job, job.first_run + run});
+}
+#endif

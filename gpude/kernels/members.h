@@ -1,0 +1,92 @@
+// Ordering and moving the members of a population.
+#pragma once
+#include "run.h"
+
+namespace gpude {
+
+// Counting compares every pair, but in whole vectors and without a branch: for up to this many
+// members it beats sorting.
+constexpr i32 RANK_TILE = 64;
+
+// Sorts each tile of members into `order`, by counting those that come before each.
+GPUDE_INLINE void rank_tiles(const Real* fitness, i32 size, i32* order, i32* places) {
+  team::share(blocks_for(size), [&](i32 block) GPUDE_LAMBDA {
+    const i32 first = block * LANES, tile = first - first % RANK_TILE;
+    const i32 end = smaller(first + LANES, size), tile_end = smaller(tile + RANK_TILE, size);
+    const Reals own = load(fitness + first);
+    const Reals one = Real(1), zero = Real(0);
+    Reals place = Real(tile);
+    for (i32 other = tile; other < first; ++other)
+      place = place + select(better(own, Reals(fitness[other])), zero, one);
+    for (i32 other = first; other < end; ++other) {
+      const Reals value = fitness[other];
+      const auto wins_tie = (lane_number() > Real(other - first)) & !better(own, value);
+      place = place + select(better(value, own) | wins_tie, one, zero);
+    }
+    for (i32 other = end; other < tile_end; ++other)
+      place = place + select(better(Reals(fitness[other]), own), one, zero);
+    store(places + first, convert<i32>(place));
+    sync_lanes();
+    if (is_first_lane())
+      for (i32 member = first; member < end; ++member)
+        order[places[member]] = member;
+  });
+}
+
+// Merges neighbouring sorted stretches of `width`. Each member finds its place by bisecting the
+// other stretch, so that all can do so at once.
+GPUDE_INLINE void merge_stretches(const Real* fitness, i32 size, i32 width, const i32* from,
+                                  i32* to, i32* places) {
+  team::share(blocks_for(size), [&](i32 block) GPUDE_LAMBDA {
+    const i32 first = block * LANES, pair = first - first % (2 * width);
+    const bool in_second = first >= pair + width;
+    const i32 other = in_second ? pair : pair + width;
+    const i32 other_size = smaller(width, size - other);
+    const Ints position = smaller(lane_index() + first, Ints(size - 1));
+    const Reals own = gather(fitness, gather(from, position));
+    Ints ahead = 0;
+    for (i32 stride = other_size > 0 ? width : 0; stride > 0; stride /= 2) {
+      const Ints probe = smaller(ahead + stride, Ints(other_size));
+      const Reals value = gather(fitness, gather(from, probe + (other - 1)));
+      ahead = select(in_second ? !better(own, value) : !!better(value, own), probe, ahead);
+    }
+    store(places + first, position + ahead - (in_second ? width : 0));
+    sync_lanes();
+    if (is_first_lane())
+      for (i32 at = first; at < smaller(first + LANES, size); ++at)
+        to[places[at]] = from[at];
+  });
+}
+
+// Fills run.ranking() with the members from best to worst, ties in their own order. For the team.
+GPUDE_INLINE void rank(const Run& run) {
+  const i32 size = run.size();
+  i32* from = run.ranking();
+  i32* to = from + run.job.capacity;
+  i32* places = to + run.job.capacity;
+  const auto exchange = [&]() GPUDE_LAMBDA {
+    i32* held = from;
+    from = to;
+    to = held;
+  };
+  // Start in whichever buffer makes the last pass end in the first.
+  for (i32 width = RANK_TILE; width < size; width *= 2)
+    exchange();
+  rank_tiles(run.fitness(), size, from, places);
+  team::barrier();
+  for (i32 width = RANK_TILE; width < size; width *= 2) {
+    merge_stretches(run.fitness(), size, width, from, to, places);
+    exchange();
+    team::barrier();
+  }
+}
+
+// For one group.
+GPUDE_INLINE void move_member(const Run& run, i32 from, i32 to) {
+  copy_blocks(run.row(from), run.row(to), 0, blocks_for(run.dim()));
+  copy_blocks(run.cache(from), run.cache(to), 0, i32(run.job.cache_size / LANES));
+  publish(run.fitness()[to], run.fitness()[from]);
+  publish(run.is_cached()[to], run.is_cached()[from]);
+}
+
+} // namespace gpude

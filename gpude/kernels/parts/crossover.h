@@ -1,0 +1,39 @@
+// Crossovers choose which coordinates a trial takes from its mutant.
+#pragma once
+#include "../elementary.h"
+#include "proposal.h"
+
+namespace gpude {
+
+template <class Self> struct Binomial {
+  static constexpr bool MASKED = true;
+
+  static GPUDE_INLINE void cross(const Run& run, const Stream& stream, Reals rate,
+                                 Proposal& proposal) {
+    proposal.density = rate;
+    proposal.forced = below(stream.draw(Purpose::SPAN).word[0], run.dim());
+  }
+};
+
+// The number of tests in a row that pass is geometric, so one draw gives it: P(n >= m) = CR^m.
+template <class Self> struct Exponential {
+  static constexpr bool MASKED = false;
+
+  static GPUDE_INLINE void cross(const Run& run, const Stream& stream, Reals rate,
+                                 Proposal& proposal) {
+    const Draw draw = stream.draw(Purpose::SPAN);
+    const Reals dim = Real(run.dim());
+    const Reals passed = log_normal(unit(draw.word[1])) / log_normal(larger(rate, Reals(1e-30f)));
+    const Reals length = floor(passed) + Real(Self::empty_trials ? 0 : 1);
+    proposal.start = below(draw.word[0], run.dim());
+    proposal.length = convert<i32>(select(rate < 1, smaller(length, dim), dim));
+  }
+};
+
+template <class Self> struct NoCrossover {
+  static constexpr bool MASKED = false;
+
+  static GPUDE_INLINE void cross(const Run&, const Stream&, Reals, Proposal&) {}
+};
+
+} // namespace gpude

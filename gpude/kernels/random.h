@@ -1,0 +1,75 @@
+// Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC 2011). Every draw has an address and there is no
+// generator state, so a run is the same however it is batched, scheduled or resumed.
+#pragma once
+#include "real.h"
+
+namespace gpude {
+
+// These numbers are part of every seeded result: add to them, and never reorder them.
+enum class Purpose : u32 {
+  START = 0,
+  STRATEGY = 1,
+  SCALE = 2,
+  RATE = 3,
+  SETTING = 4,
+  DONORS = 5,
+  MUTATION = 6,
+  SPAN = 7,
+  MASK = 8,
+};
+
+struct Draw {
+  Words word[4];
+};
+
+GPUDE_INLINE Draw philox(u64 key, Words a, Words b, Words c, Words d) {
+  u32 key_low = u32(key), key_high = u32(key >> 32);
+  GPUDE_UNROLL
+  for (int round = 0; round < 10; ++round) {
+    const auto first = wide_product(a, Words(0xD2511F53u));
+    const auto second = wide_product(c, Words(0xCD9E8D57u));
+    a = second.high ^ (b ^ key_low);
+    b = second.low;
+    c = first.high ^ (d ^ key_high);
+    d = first.low;
+    key_low += 0x9E3779B9u;
+    key_high += 0xBB67AE85u;
+  }
+  return {{a, b, c, d}};
+}
+
+// The draws of one trial per lane. The counter holds the run (32 bits), the step (44), the trial
+// (20), the purpose (8) and a coordinate or attempt (24).
+struct Stream {
+  u64 seed;
+  i64 run, step;
+  Ints trial;
+
+  GPUDE_INLINE Draw draw(Purpose purpose, Ints index = 0) const {
+    return philox(seed, Words(u32(run)), Words(u32(step)),
+                  reinterpret<u32>(trial) | u32(step >> 32) << 20,
+                  reinterpret<u32>(index) | u32(purpose) << 24);
+  }
+};
+
+// Uniform on (0, 1), ends excluded, from as many of the word's bits as Real holds exactly.
+GPUDE_INLINE Reals unit(Words word) {
+  constexpr int BITS = IS_DOUBLE ? 31 : 23;
+  const Reals whole = convert<Real>(reinterpret<i32>(word >> (32 - BITS)));
+  return (whole + Real(0.5)) * Real(1.0 / double(1ll << BITS));
+}
+
+// Uniform on [0, 1), with 53 random bits in float64.
+GPUDE_INLINE Reals fine_unit(Words high, Words low) {
+  if constexpr (!IS_DOUBLE)
+    return unit(high);
+  return convert<Real>(reinterpret<i32>(high >> 5)) * Real(0x1p-27) +
+         convert<Real>(reinterpret<i32>(low >> 6)) * Real(0x1p-53);
+}
+
+// Uniform on 0 to count - 1.
+GPUDE_INLINE Ints below(Words word, Ints count) {
+  return reinterpret<i32>(wide_product(word, reinterpret<u32>(count)).high);
+}
+
+} // namespace gpude

@@ -1,0 +1,179 @@
+// A run's state and workspace, as kernels see them. Python builds its record types by reading the
+// three plain structs here, so keep to one `type name;` or `type name[n]...;` per declaration.
+#pragma once
+#include "random.h"
+#include "stages.h"
+#include "team.h"
+
+namespace gpude {
+
+constexpr int MAX_DIFFERENCES = 4;
+
+// The two parameters that controls draw.
+enum Parameter { SCALE = 0, RATE = 1 };
+
+struct Counters {
+  i64 run;
+  i64 evaluations;
+  i64 step;
+  i64 generation;
+  i64 size;
+  i64 marks_passed;
+  i64 improved_in_step;
+  i64 target_met_at;
+  i64 step_kind;
+  i64 trials;
+};
+
+// Eight trials. The mutant is row `origin` plus the weighted differences of rows `plus` and
+// `minus`. It replaces the coordinates of row `base` within the span, each with probability
+// `density`, and coordinate `forced` always. The outcome challenges member `target`.
+struct TrialBlock {
+  Real parameter[2][LANES];
+  Real weight[MAX_DIFFERENCES][LANES];
+  Real density[LANES];
+  Real value[LANES];
+  Real gain[LANES];
+  Real won[LANES];
+  i32 strategy[LANES];
+  i32 target[LANES];
+  i32 base[LANES];
+  i32 origin[LANES];
+  i32 plus[MAX_DIFFERENCES][LANES];
+  i32 minus[MAX_DIFFERENCES][LANES];
+  i32 start[LANES];
+  i32 length[LANES];
+  i32 forced[LANES];
+  i32 first_stored[LANES];
+};
+
+template <class T> struct PerRun {
+  T* data;
+  i64 stride;
+  GPUDE_INLINE T* operator[](i64 run) const { return data + run * stride; }
+};
+
+struct Arguments {
+  // State: all that it takes to resume.
+  PerRun<Counters> counters;
+  PerRun<Real> population;
+  PerRun<Real> fitness;
+  PerRun<Real> memory;
+  PerRun<Real> best;
+  PerRun<Real> history;
+  // Workspace.
+  PerRun<TrialBlock> trials;
+  PerRun<Real> trial_rows;
+  PerRun<Real> trial_caches;
+  PerRun<Real> caches;
+  PerRun<i32> is_cached;
+  PerRun<i32> ranking;
+  PerRun<Real> scratch;
+  // Shared by all runs.
+  const Real* low;
+  const Real* high;
+  const Real* start_low;
+  const Real* start_high;
+  const Real* constants;
+  const i32* integers;
+  const i32* field_offsets;
+  const i64* marks;
+  u64 seed;
+  i64 budget;
+  double target;
+  i64 dim;
+  i64 row_size;
+  i64 capacity;
+  i64 cache_size;
+  i64 scratch_size;
+  i64 given;
+  // Where an objective outside the kernel gets its points and leaves their values.
+  Real* points;
+  const Real* values;
+  const i64* first_point;
+  // This launch.
+  i64 first_run;
+  i64 first_phase;
+  i64 phases;
+  i64 until;
+};
+
+// One lane of a TrialBlock, for work that takes a whole group per trial.
+struct Trial {
+  TrialBlock& block;
+  i32 lane, number;
+};
+
+struct Run {
+  const Arguments& job;
+  i64 slot;
+
+  GPUDE_INLINE Counters& counters() const { return *job.counters[slot]; }
+  GPUDE_INLINE i32 dim() const { return i32(job.dim); }
+  GPUDE_INLINE i32 size() const { return i32(counters().size); }
+  GPUDE_INLINE i32 trial_count() const { return i32(counters().trials); }
+  GPUDE_INLINE Tables tables() const { return {job.constants, job.integers, dim()}; }
+
+  GPUDE_INLINE Real* row(i32 member) const { return job.population[slot] + member * job.row_size; }
+  GPUDE_INLINE Real* cache(i32 member) const { return job.caches[slot] + member * job.cache_size; }
+  GPUDE_INLINE i32* is_cached() const { return job.is_cached[slot]; }
+  GPUDE_INLINE Real* fitness() const { return job.fitness[slot]; }
+  GPUDE_INLINE Real& best() const { return *job.best[slot]; }
+  GPUDE_INLINE bool has_improved() const { return counters().improved_in_step == counters().step; }
+  GPUDE_INLINE i32* ranking() const { return job.ranking[slot]; }
+
+  // A part's number or memory, by the slot that its generated `Self` gives.
+  GPUDE_INLINE Real* field(int field) const { return job.memory[slot] + job.field_offsets[field]; }
+  GPUDE_INLINE Real& number(int field_slot) const { return *field(field_slot); }
+  GPUDE_INLINE i32 length_of(int field) const {
+    return job.field_offsets[field + 1] - job.field_offsets[field];
+  }
+
+  GPUDE_INLINE TrialBlock& block_of(i32 trial) const {
+    return job.trials[slot][u32(trial) / LANES];
+  }
+  GPUDE_INLINE Trial trial(i32 number) const {
+    return {block_of(number), number & (LANES - 1), number};
+  }
+
+  GPUDE_INLINE Stream stream(Ints trial) const {
+    return {job.seed, counters().run, counters().step, trial};
+  }
+
+  // A trial stores only the blocks that it needs, at the front of its row, which keeps the rows of
+  // a whole generation in the fastest cache. The result is indexed by coordinate.
+  GPUDE_INLINE Real* trial_row(i32 number, i32 first_stored) const {
+    return job.trial_rows[slot] + number * job.row_size - first_stored * LANES;
+  }
+  GPUDE_INLINE Real* trial_cache(i32 number) const {
+    return job.trial_caches[slot] + number * job.cache_size;
+  }
+  GPUDE_INLINE Real* scratch() const {
+    return job.scratch[slot] + team::group() * job.scratch_size;
+  }
+
+  // Folds `term(block)` over the trials of this step.
+  template <class Fold, class Term> GPUDE_INLINE Real fold_trials(Term term) const {
+    return fold<Fold>(trial_count(), [&](i32 first) GPUDE_LAMBDA { return term(block_of(first)); });
+  }
+};
+
+// The parts that another part holds several of.
+template <class... Parts> struct List {
+  static constexpr int SIZE = sizeof...(Parts);
+
+  // Calls `work(Part{}, position)` for each part in order.
+  template <class Work> static GPUDE_INLINE void each(Work work) {
+    int position = 0;
+    (work(Parts{}, position++), ...);
+  }
+
+  template <class Work> static GPUDE_INLINE void at(int wanted, Work work) {
+    each([&](auto part, int position) GPUDE_LAMBDA {
+      if (position == wanted)
+        work(part);
+    });
+  }
+};
+
+} // namespace gpude

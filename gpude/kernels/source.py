@@ -1,0 +1,72 @@
+"""Assembling one kernel's source.
+
+It is a single text, because CuPy's cache does not notice changes in included files.
+"""
+
+import re
+from functools import cache
+from pathlib import Path
+
+from gpude.algorithms.layout import Layout, Placed
+from gpude.arrays import DType
+from gpude.tracing.program import Program
+
+FOLDER = Path(__file__).parent
+_INCLUDE = re.compile(r'^#include "(.+)"\n', re.MULTILINE)
+_REAL_NAMES = {"float64": "double", "float32": "float"}
+
+
+def advance_source(layout: Layout, program: Program, dtype: DType) -> str:
+    parts = "".join(f'#include "parts/{path.name}"\n' for path in sorted(FOLDER.glob("parts/*.h")))
+    declarations: list[str] = []
+    search = _declare(layout.root, declarations)
+    chosen = f"namespace gpude {{\n{''.join(declarations)}using Algorithm = {search};\n}}\n"
+    return assemble(
+        f'{parts}#include "operations.h"\n{chosen}{program.source}#include "entry_advance.h"\n',
+        dtype,
+    )
+
+
+def evaluate_source(program: Program, dtype: DType) -> str:
+    headers = '#include "stages.h"\n#include "operations.h"\n'
+    return assemble(f'{headers}{program.source}#include "entry_evaluate.h"\n', dtype)
+
+
+def assemble(text: str, dtype: DType) -> str:
+    """`text`, with each header that it includes written out at its first mention."""
+    seen: set[Path] = set()
+
+    def expand(text: str, folder: Path) -> str:
+        def header(include: re.Match[str]) -> str:
+            path = (folder / include[1]).resolve()
+            if path in seen:
+                return ""
+            seen.add(path)
+            return expand(read_header(path), path.parent)
+
+        return _INCLUDE.sub(header, text)
+
+    # Both ports include scalar.h, so it must be written out before the #if that picks one.
+    real = f'#include "scalar.h"\nnamespace gpude {{\nusing Real = {_REAL_NAMES[dtype.name]};\n}}\n'
+    return expand(real + text, FOLDER)
+
+
+@cache
+def read_header(path: Path) -> str:
+    return path.read_text(encoding="utf-8").replace("#pragma once\n", "")
+
+
+def _declare(placed: Placed, declarations: list[str]) -> str:
+    """Declares the `Self` through which a part's struct finds its fields, and returns its type."""
+    lines = [f"static constexpr int {name} = {slot};" for name, slot in placed.slots.items()]
+    for name, value in placed.structure.items():
+        lines.append(f"static constexpr auto {name} = {str(value).lower()};")
+    for name, child in placed.children.items():
+        if isinstance(child, tuple):
+            listed = ", ".join(_declare(item, declarations) for item in child)
+            lines.append(f"using {name} = List<{listed}>;")
+        else:
+            lines.append(f"using {name} = {_declare(child, declarations)};")
+    own = f"Self{len(declarations)}"
+    declarations.append(f"struct {own} {{ {' '.join(lines)} }};\n")
+    return f"{type(placed.part).__name__}<{own}>"

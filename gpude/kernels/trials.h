@@ -1,0 +1,136 @@
+// Building, evaluating and accepting one trial. Each takes one group of lanes.
+#pragma once
+#include "run.h"
+
+namespace gpude {
+
+// What a trial must recompute. Unless it differs from its target in the span alone, and the
+// target's cache is valid, that is everything. An empty span counts as one coordinate.
+template <class Objective> GPUDE_INLINE Span span_to_evaluate(const Run& run, Trial trial) {
+  const i32 base = trial.block.base[trial.lane];
+  if (Objective::INCREMENTAL && base == trial.block.target[trial.lane] && run.is_cached()[base])
+    return {trial.block.start[trial.lane], larger(trial.block.length[trial.lane], 1)};
+  return {0, run.dim()};
+}
+
+// The blocks that a span touches. `end` runs past the last block if the span wraps round.
+GPUDE_INLINE Window blocks_of(Span span, i32 dim) {
+  const i32 blocks = blocks_for(dim), first = u32(span.start) / LANES,
+            end = span.start + span.length;
+  return {first, end <= dim ? blocks_for(end) : blocks + smaller(first, blocks_for(end - dim))};
+}
+
+template <class Work> GPUDE_INLINE void each_column(Window window, i32 dim, Work work) {
+  const i32 blocks = blocks_for(dim);
+  for (i32 block = window.first; block < window.end; ++block)
+    work((block < blocks ? block : block - blocks) * LANES);
+}
+
+// Writes the trial's row: its base with `coordinates(column, base values)` over the span.
+template <class Objective, class Coordinates>
+GPUDE_INLINE void build_trial(const Run& run, Trial trial, Coordinates coordinates) {
+  const i32 dim = run.dim(), blocks = blocks_for(dim);
+  const Span span = {trial.block.start[trial.lane], trial.block.length[trial.lane]};
+  const Window changed = blocks_of({span.start, larger(span.length, 1)}, dim);
+  Window stored = {0, blocks};
+  if (span_to_evaluate<Objective>(run, trial).length < dim && span.start + span.length <= dim)
+    stored = run.tables().reach(changed);
+  const Real* base = run.row(trial.block.base[trial.lane]);
+  Real* row = run.trial_row(trial.number, stored.first);
+  if (stored.end - stored.first > changed.end - changed.first)
+    copy_blocks(base, row, stored.first, stored.end);
+  const Reals from_start = lane_number() - Real(span.start);
+  each_column(changed, dim, [&](i32 column) GPUDE_LAMBDA {
+    const Reals offset = from_start + Real(column), kept = load(base + column);
+    const auto inside = select(offset < 0, offset + Real(dim), offset) < Real(span.length);
+    store(row + column, select(inside, coordinates(column, kept), kept));
+  });
+  if (is_first_lane())
+    trial.block.first_stored[trial.lane] = stored.first;
+}
+
+// Builds a trial by mutation, crossover and repair. A trial with fewer than DIFFERENCES has weights
+// of zero for the rest, which costs less than a branch. MASKED says whether any density is below 1.
+template <class Objective, class Repair, int DIFFERENCES, bool MASKED>
+GPUDE_INLINE void build_mutant(const Run& run, Trial trial) {
+  const TrialBlock& plan = trial.block;
+  const Real* origin = run.row(plan.origin[trial.lane]);
+  const Real *plus[DIFFERENCES], *minus[DIFFERENCES];
+  Real weight[DIFFERENCES];
+  GPUDE_UNROLL
+  for (int k = 0; k < DIFFERENCES; ++k) {
+    plus[k] = run.row(plan.plus[k][trial.lane]);
+    minus[k] = run.row(plan.minus[k][trial.lane]);
+    weight[k] = plan.weight[k][trial.lane];
+  }
+  const Real density = plan.density[trial.lane], forced = Real(plan.forced[trial.lane]);
+  const Stream stream = run.stream(trial.number);
+  Draw mask{};
+  build_trial<Objective>(run, trial, [&](i32 column, Reals kept) GPUDE_LAMBDA {
+    Reals mutant = load(origin + column);
+    GPUDE_UNROLL
+    for (int k = 0; k < DIFFERENCES; ++k)
+      mutant = mutant + weight[k] * (load(plus[k] + column) - load(minus[k] + column));
+    mutant = Repair::apply(run, stream, column, mutant, kept);
+    if (MASKED && density < 1) {
+      // Masked spans are whole rows, so one draw serves four blocks in turn.
+      if (column % (4 * LANES) == 0)
+        mask = stream.draw(Purpose::MASK, lane_index() + column / 4);
+      const auto crossed =
+          (unit(mask.word[0]) <= density) | (lane_number() == forced - Real(column));
+      mask = {{mask.word[1], mask.word[2], mask.word[3], mask.word[0]}};
+      mutant = select(crossed, mutant, kept);
+    }
+    return mutant;
+  });
+}
+
+template <class Objective> GPUDE_INLINE void evaluate_trial(const Run& run, Trial trial) {
+  const Span span = span_to_evaluate<Objective>(run, trial);
+  Real* cache = run.trial_cache(trial.number);
+  if (span.length < run.dim()) {
+    Objective::copy_cache(run.tables(), span, run.cache(trial.block.base[trial.lane]), cache);
+    sync_lanes();
+  }
+  const Real* row = run.trial_row(trial.number, trial.block.first_stored[trial.lane]);
+  const Real value = Objective::evaluate({run.tables(), row, span, cache, run.scratch()});
+  publish(trial.block.value[trial.lane], canonical(value));
+}
+
+// Puts a winning trial in its target's place.
+template <class Objective> GPUDE_INLINE void accept_trial(const Run& run, Trial trial) {
+  const i32 target = trial.block.target[trial.lane];
+  const Span span = span_to_evaluate<Objective>(run, trial);
+  const Real* from = run.trial_row(trial.number, trial.block.first_stored[trial.lane]);
+  Real* to = run.row(target);
+  each_column(blocks_of(span, run.dim()), run.dim(),
+              [&](i32 column) GPUDE_LAMBDA { store(to + column, load(from + column)); });
+  Objective::copy_cache(run.tables(), span, run.trial_cache(trial.number), run.cache(target));
+  publish(run.fitness()[target], trial.block.value[trial.lane]);
+  publish(run.is_cached()[target], 1);
+}
+
+// Stands for an objective that the caller evaluates between two launches.
+struct Outside {
+  static constexpr bool INCREMENTAL = false;
+  static GPUDE_INLINE void copy_cache(const Tables&, Span, const Real*, Real*) {}
+};
+
+template <> GPUDE_INLINE void evaluate_trial<Outside>(const Run& run, Trial trial) {
+  const Real value = run.job.values[run.job.first_point[run.slot] + trial.number];
+  publish(trial.block.value[trial.lane], canonical(value));
+}
+
+// Hands a built trial to the caller, whose rows are not padded.
+GPUDE_INLINE void export_trial(const Run& run, Trial trial) {
+  const Real* row = run.trial_row(trial.number, 0);
+  Real* point = run.job.points + (run.job.first_point[run.slot] + trial.number) * run.job.dim;
+  const i32 whole_blocks = run.dim() / LANES;
+  copy_blocks(row, point, 0, whole_blocks);
+  sync_lanes();
+  if (is_first_lane())
+    for (i32 column = whole_blocks * LANES; column < run.dim(); ++column)
+      point[column] = row[column];
+}
+
+} // namespace gpude

@@ -1,0 +1,1 @@
+"""From a NumPy function, through an expression graph, to kernel source."""

@@ -1,0 +1,194 @@
+"""NumPy's functions for traced arrays, each in terms of build.py or of the others."""
+
+import inspect
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gpude.tracing.build import all_traced, elementwise, folded, joined, multiplied, scanned, traced
+from gpude.tracing.operations import FOLDS, OPERATIONS
+from gpude.tracing.symbolic import Traced, refuse
+
+_MOST_MULTIPLIED_POWER = 16
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    """Powers that a few products or roots give are far cheaper than pow."""
+    if isinstance(exponent, Traced) or np.ndim(exponent) > 0:
+        return elementwise("power", base, exponent)
+    if exponent == 0.5:
+        return np.sqrt(base)
+    if not float(exponent).is_integer() or not 0 < abs(exponent) <= _MOST_MULTIPLIED_POWER:
+        return elementwise("power", base, exponent)
+    if exponent < 0:
+        return _power(1.0 / base, -exponent)
+    if exponent == 1:
+        return base.astype(float)
+    half = _power(base, exponent // 2)
+    return half * half * base if exponent % 2 else half * half
+
+
+def _add(a: Any, b: Any) -> Traced:
+    operands = all_traced([a, b])
+    return elementwise("logical_or" if all(x.is_truth for x in operands) else "add", *operands)
+
+
+def _bitwise(operation: str, *values: Any) -> Traced:
+    operands = all_traced(values)
+    if not all(operand.is_truth for operand in operands):
+        refuse("&, | or ~ on numbers", "put each comparison in brackets")
+    return elementwise(operation, *operands)
+
+
+def _mean(x: Traced, axis: Any = None, *, keepdims: bool = False) -> Any:
+    total = folded("sum", x, axis, keepdims=keepdims)
+    return total / (x.size // max(total.size, 1))
+
+
+def _variance(x: Traced, axis: Any = None, *, ddof: int = 0, keepdims: bool = False) -> Any:
+    total = folded("sum", np.square(x - _mean(x, axis, keepdims=True)), axis, keepdims=keepdims)
+    return total / (x.size // max(total.size, 1) - ddof)
+
+
+def _norm(x: Any, ord: Any = None, axis: int | None = None, keepdims: bool = False) -> Any:
+    if ord is not None and (isinstance(axis, tuple) or (axis is None and x.ndim != 1)):
+        refuse("a matrix norm other than the default")
+    if ord in (math.inf, -math.inf):
+        return folded("max" if ord > 0 else "min", abs(x), axis, keepdims=keepdims)
+    if ord == 0:
+        return folded("sum", x != 0, axis, keepdims=keepdims)
+    ord = ord or 2
+    return folded("sum", abs(x) ** ord, axis, keepdims=keepdims) ** (1 / ord)
+
+
+def _matmul(a: Any, b: Any) -> Any:
+    if not isinstance(b, Traced) and np.ndim(b) == 2:
+        return multiplied(a, np.asarray(b))
+    if not isinstance(a, Traced) and np.ndim(a) == 2 and b.ndim <= 2:
+        return multiplied(b.T, np.asarray(a).T).T
+    a, b = all_traced([a, b])
+    if not a.ndim or not b.ndim or a.shape[-1] != b.shape[-min(b.ndim, 2)]:
+        raise ValueError(f"cannot multiply shapes {a.shape} and {b.shape}")
+    if b.ndim == 1:
+        return np.sum(a * b, axis=-1)
+    return np.sum(a[..., None] * (b if a.ndim == 1 else b[..., None, :, :]), axis=-2)
+
+
+def _dot(a: Any, b: Any) -> Any:
+    if np.ndim(b) > 2:
+        refuse("np.dot with a second array of more than two axes", "use @")
+    return a * b if np.ndim(a) == 0 or np.ndim(b) == 0 else _matmul(a, b)
+
+
+def _diff(x: Any, n: int = 1, axis: int = -1) -> Any:
+    x = np.moveaxis(x, axis, -1)
+    for _ in range(n):
+        x = x[..., 1:] - x[..., :-1]
+    return np.moveaxis(x, -1, axis)
+
+
+def _clip(x: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    low, high = (min if a_min is None else a_min), (max if a_max is None else a_max)
+    x = x if low is None else np.maximum(x, low)
+    return x if high is None else np.minimum(x, high)
+
+
+def _round(x: Any, decimals: int = 0) -> Any:
+    return np.rint(x * 10.0**decimals) / 10.0**decimals if decimals else np.rint(x)
+
+
+def _polyval(coefficients: Any, x: Any) -> Any:
+    total = np.zeros(np.shape(x))
+    for coefficient in coefficients:
+        total = total * x + coefficient
+    return total
+
+
+def _rearranging(function: Callable[..., Any]) -> Callable[..., Traced]:
+    def handler(x: Any, *args: Any, **options: Any) -> Traced:
+        if any(isinstance(value, Traced) for value in (*args, *options.values())):
+            refuse(f"np.{function.__name__} with positions that depend on x")
+        result: Traced = x.rearranged(lambda index: function(index, *args, **options))
+        return result
+
+    return handler
+
+
+def _joining(function: Callable[..., Any]) -> Callable[..., Traced]:
+    return lambda arrays, *args, **options: joined(
+        lambda indices: function(indices, *args, **options), list(arrays)
+    )
+
+
+_REARRANGING = (
+    np.reshape, np.ravel, np.transpose, np.moveaxis, np.swapaxes, np.squeeze, np.expand_dims,
+    np.roll, np.flip, np.take, np.tile, np.repeat, np.broadcast_to, np.copy, np.diagonal,
+    np.atleast_1d, np.atleast_2d,
+)  # fmt: skip
+
+_HANDLERS: dict[Any, Callable[..., Any]] = {
+    **{getattr(np, name): partial(elementwise, name) for name in OPERATIONS},
+    **{getattr(np, name): partial(folded, name) for name in FOLDS},
+    **{function: _rearranging(function) for function in _REARRANGING},
+    **{join: _joining(join) for join in (np.concatenate, np.stack, np.hstack, np.vstack)},
+    np.append: lambda a, b: joined(lambda indices: np.append(*indices), [a, b]),
+    np.where: lambda condition, yes, no: elementwise("where", condition, yes, no),
+    np.add: _add,
+    np.power: _power,
+    np.float_power: _power,
+    np.positive: lambda x: x.astype(float),
+    np.square: lambda x: x * x,
+    np.reciprocal: lambda x: 1.0 / x,
+    np.fabs: np.absolute,
+    np.hypot: lambda a, b: np.sqrt(a * a + b * b),
+    np.floor_divide: lambda a, b: np.rint((a - a % b) / b),
+    np.fmod: lambda a, b: np.sign(a) * (abs(a) % abs(b)),
+    np.deg2rad: lambda x: x * (math.pi / 180),
+    np.rad2deg: lambda x: x * (180 / math.pi),
+    np.bitwise_and: partial(_bitwise, "logical_and"),
+    np.bitwise_or: partial(_bitwise, "logical_or"),
+    np.invert: partial(_bitwise, "logical_not"),
+    np.amin: partial(folded, "min"),
+    np.amax: partial(folded, "max"),
+    np.any: lambda x, axis=None, *, keepdims=False: np.sum(x != 0, axis, keepdims=keepdims) > 0,
+    np.all: lambda x, axis=None, *, keepdims=False: np.sum(x == 0, axis, keepdims=keepdims) == 0,
+    np.mean: _mean,
+    np.var: _variance,
+    np.std: lambda *args, **options: np.sqrt(_variance(*args, **options)),
+    np.linalg.norm: _norm,
+    np.cumsum: scanned,
+    np.matmul: _matmul,
+    np.dot: _dot,
+    np.outer: lambda a, b: np.ravel(a)[:, None] * np.ravel(b),
+    np.diff: _diff,
+    np.clip: _clip,
+    np.round: _round,
+    np.polyval: _polyval,
+    np.shape: lambda x: x.shape,
+    np.ndim: lambda x: x.ndim,
+    np.size: lambda x, axis=None: np.size(x.view.index, axis),
+    np.zeros_like: lambda x: traced(np.zeros(x.shape), x.real),
+    np.ones_like: lambda x: traced(np.ones(x.shape), x.real),
+}
+
+
+def _checking_arguments(function: Any, handler: Callable[..., Any]) -> Callable[..., Any]:
+    """Names the NumPy function, not its handler, when it is given an argument that is not known."""
+    if isinstance(function, np.ufunc):
+        return handler
+    signature = inspect.signature(handler)
+
+    def checked(*args: Any, **options: Any) -> Any:
+        try:
+            signature.bind(*args, **options)
+        except TypeError as error:
+            refuse(f"np.{function.__name__} with these arguments ({error})")
+        return handler(*args, **options)
+
+    return checked
+
+
+HANDLERS = {function: _checking_arguments(function, h) for function, h in _HANDLERS.items()}

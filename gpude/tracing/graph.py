@@ -1,0 +1,80 @@
+"""The expression graph. Nodes are flat arrays; shapes live in the views between them."""
+
+import itertools
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gpude.arrays import Array
+
+_serials = itertools.count()
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """`serial` orders nodes so that each comes after its inputs."""
+
+    size: int
+    inputs: tuple["View", ...]
+    serial: int = field(default_factory=_serials.__next__, init=False)
+
+    def view(self, shape: tuple[int, ...]) -> "View":
+        return View(self, np.arange(self.size).reshape(shape))
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """The array `node[index]`. Slicing, rolling and reshaping change only the index."""
+
+    node: Node
+    index: Array
+
+
+class Point(Node):
+    """The function's argument."""
+
+
+@dataclass(frozen=True, eq=False)
+class Constant(Node):
+    values: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Elementwise(Node):
+    """Its inputs have flat indices of its own size. `operation` is a key of OPERATIONS."""
+
+    operation: str
+
+
+@dataclass(frozen=True, eq=False)
+class Fold(Node):
+    """One number per row of a 2-D input. `operation` is a key of FOLDS."""
+
+    operation: str
+
+
+class Scan(Node):
+    """The cumulative sums along each row of a 2-D input."""
+
+
+class Stored(Node):
+    """A 2-D input, written out so that it can be read many times."""
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixProduct(Node):
+    """The rows of a Stored input times a constant matrix."""
+
+    matrix: Array
+
+
+def nodes_of(result: View) -> list[Node]:
+    """The nodes that `result` needs, inputs first. Python loops make graphs too deep to recurse."""
+    found = {result.node}
+    waiting = [result.node]
+    while waiting:
+        for view in waiting.pop().inputs:
+            if view.node not in found:
+                found.add(view.node)
+                waiting.append(view.node)
+    return sorted(found, key=lambda node: node.serial)

@@ -1,0 +1,220 @@
+"""Writing a graph as the C++ struct `Objective`, with the tables that it reads.
+
+Sizes, offsets and constants go in the tables, so the source seldom changes with the dimension and
+never with the data.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpude.arrays import LANES, Array, DType, pad_rows, padded
+from gpude.tracing import graph
+from gpude.tracing.dependencies import find_dependencies, folds_one_row, unit_count
+from gpude.tracing.operations import CONDITIONS, FOLDS, NUMERIC
+from gpude.tracing.stages import Stage, Value, cut_into_stages
+from gpude.tracing.tables import Block, Table
+
+# As in gpude/kernels/stages.h.
+_BRANCH_LEAVES = 128
+_PANEL = 4 * LANES
+
+_STRUCT = """namespace gpude {{
+struct Objective {{
+  static constexpr bool INCREMENTAL = {incremental};
+  static GPUDE_INLINE void copy_cache(const Tables& at, Span span, const Real* from, Real* to) {{
+    {copies}
+  }}
+  static GPUDE_INLINE Real evaluate(const Evaluation& at) {{
+    {body}
+  }}
+}};
+}}
+"""
+
+
+@dataclass(frozen=True)
+class Program:
+    source: str
+    constants: Array
+    integers: Array
+    cache_size: int  # numbers that each individual keeps
+    scratch_size: int  # numbers that each evaluation under way needs
+
+
+def outside_program(dtype: DType) -> Program:
+    """The program of an objective that the caller evaluates."""
+    source = "namespace gpude {\nusing Objective = Outside;\n}\n"
+    return Program(source, np.zeros(1, dtype), np.zeros(1, np.int32), 0, 0)
+
+
+def write_program(result: graph.View, dim: int, dtype: DType) -> Program:
+    return _Writer(result, dim, dtype).program()
+
+
+@dataclass(frozen=True)
+class _Operand:
+    code: str
+    condition: str = ""
+
+    @property
+    def truth(self) -> str:
+        return f"({self.condition or self.code + ' != 0'})"
+
+    def __str__(self) -> str:
+        return self.code
+
+
+class _Writer:
+    def __init__(self, result: graph.View, dim: int, dtype: DType) -> None:
+        self.staged = cut_into_stages(result)
+        dependencies = find_dependencies(self.staged, dim)
+        self.schedules = dependencies.schedules
+        self.constants = Table(dtype)
+        self.integers = Table(np.dtype(np.int32))
+        self.integers.add_number(self.integers.add_block(dependencies.reach))
+        self.area_sizes = {"cache": 0, "scratch": 0}
+        self.outputs: dict[graph.Node, tuple[str, int]] = {}
+        self.operands: dict[Value, _Operand] = {}
+        self.lines: dict[Stage | None, list[str]] = {None: []}
+        self.lines.update({stage: [] for stage in self.staged.stages.values()})
+        self.copies: list[str] = []
+
+    def program(self) -> Program:
+        for value in self.staged.values:
+            if value.node in self.staged.stages and value.node not in self.outputs:
+                self._write_stage(self.staged.stages[value.node])
+            self._write_value(value)
+        source = _STRUCT.format(
+            incremental=str(bool(self.schedules)).lower(),
+            copies="\n    ".join(self.copies),
+            body="\n    ".join([*self.lines[None], f"return {self.operands[self.staged.result]};"]),
+        )
+        return Program(
+            source,
+            self.constants.array(),
+            self.integers.array(),
+            cache_size=self.area_sizes["cache"],
+            scratch_size=self.area_sizes["scratch"],
+        )
+
+    def _integer(self, number: int | Block) -> str:
+        return f"at.integers[{self.integers.add_number(number)}]"
+
+    def _operand(self, value: Value, stage: Stage | None) -> _Operand:
+        operand = self.operands[value]
+        return operand if value.stage is stage else _Operand(f"Reals({operand})")
+
+    def _write_value(self, value: Value) -> None:
+        node, kind, condition = value.node, "Reals" if value.stage else "Real", ""
+        if isinstance(node, graph.Constant) and not value.stage:
+            # Read where it is used, so that it holds no register in between.
+            position = self.constants.add_number(node.values[value.index])
+            self.operands[value] = _Operand(f"at.constants[{position}]")
+            return
+        if isinstance(node, graph.Constant):
+            code = self._load_constant(node.values[value.index])
+        elif isinstance(node, graph.Elementwise):
+            operands = [self._operand(operand, value.stage) for operand in value.operands]
+            if node.operation in CONDITIONS:
+                condition = f"is{len(self.operands)}"
+                test = CONDITIONS[node.operation].format(*operands)
+                self.lines[value.stage].append(f"const auto {condition} = {test};")
+                code = f"one_if<{kind}>({condition})"
+            else:
+                code = NUMERIC[node.operation].format(*operands)
+        else:
+            code = self._load(*self._addresses(value))
+        self.operands[value] = _Operand(f"v{len(self.operands)}", condition)
+        self.lines[value.stage].append(f"const {kind} {self.operands[value]} = {code};")
+
+    def _addresses(self, value: Value) -> tuple[str, Array]:
+        if isinstance(value.node, graph.Point):
+            return "at.x", value.index
+        area, offset = self.outputs[value.node]
+        if isinstance(value.node, graph.Fold):
+            return f"at.{area}", offset + value.index
+        width = self.staged.stages[value.node].width
+        return f"at.{area}", offset + value.index // width * padded(width) + value.index % width
+
+    def _row_start(self, offset: int | Block, row_step: int, rows: int) -> str:
+        start = self._integer(offset)
+        return start if rows == 1 else f"{start} + row * {self._integer(row_step)}"
+
+    def _load(self, pointer: str, addresses: Array) -> str:
+        if addresses.ndim == 0:
+            return f"{pointer}[{self._integer(int(addresses))}]"
+        rows, width = addresses.shape
+        first = int(addresses[0, 0])
+        row_step = int(addresses[1, 0]) - first if rows > 1 else 0
+        if (addresses == first + row_step * np.arange(rows)[:, None] + np.arange(width)).all():
+            return f"load({pointer} + {self._row_start(first, row_step, rows)} + column)"
+        table = np.pad(addresses, ((0, 0), (0, padded(width) - width)), mode="edge")
+        start = self._row_start(self.integers.add_block(table), padded(width), rows)
+        return f"gather({pointer}, load(at.integers + {start} + column))"
+
+    def _load_constant(self, values: Array) -> str:
+        """Constants are stored in the order of their terms, and equal rows once."""
+        rows, width = values.shape
+        repeats = values.tobytes() == values[:1].tobytes() * rows
+        block = self.constants.add_block(pad_rows(values[:1] if repeats else values, padded(width)))
+        start = self._row_start(block, 0 if repeats else padded(width), rows)
+        return f"load(at.constants + {start} + column)"
+
+    def _write_stage(self, stage: Stage) -> None:
+        node, is_sparse = stage.node, stage in self.schedules
+        is_tree = is_sparse and folds_one_row(stage)
+        area = "cache" if is_sparse and isinstance(node, graph.Fold) else "scratch"
+        self.outputs[node] = area, self.area_sizes[area]
+        self.area_sizes[area] += _output_size(stage, is_tree)
+        place = f"at.stage({self._describe(stage, unit_count(stage) if is_tree else stage.rows)})"
+        if area == "cache":
+            self.copies.append(
+                f"copy_{'tree' if is_tree else 'rows'}(at, {place}, span, from, to);"
+            )
+
+        sparse = str(is_sparse).lower()
+        if isinstance(node, graph.MatrixProduct):
+            self.lines[None].append(f"multiply_rows<{sparse}>(at, {place}, {self._factors(node)});")
+            return
+        if isinstance(node, graph.Fold):
+            fold = FOLDS[node.operation]
+            loop = f"fold_tree<{fold}>" if is_tree else f"fold_rows<{sparse}, {fold}>"
+        else:
+            loop = f"{'scan' if isinstance(node, graph.Scan) else 'store'}_rows<{sparse}>"
+        body = [*self.lines[stage], f"return {self._operand(stage.term, stage)};"]
+        self.lines[None] += [
+            f"{loop}(at, {place}, [&](i32 row, i32 column) GPUDE_LAMBDA {{",
+            *(f"  {line}" for line in body),
+            "});",
+        ]
+
+    def _describe(self, stage: Stage, units: int) -> int:
+        """Enters the fields of the C++ struct Stage, and returns where they begin."""
+        first = self.integers.add_number(stage.rows)
+        fields: list[int | Block] = [stage.width, units, self.outputs[stage.node][1], 0, 0, 0]
+        if schedule := self.schedules.get(stage):
+            fields[3:] = (
+                self.integers.add_block(schedule.ranges),
+                self.integers.add_block(schedule.entries),
+                len(schedule.entries),
+            )
+        for number in fields:
+            self.integers.add_number(number)
+        return first
+
+    def _factors(self, node: graph.MatrixProduct) -> str:
+        depth, width = node.matrix.shape
+        panels = pad_rows(node.matrix, padded(width, _PANEL)).reshape(depth, -1, _PANEL)
+        matrix = self._integer(self.constants.add_block(panels.swapaxes(0, 1)))
+        rows = self._integer(self.outputs[node.inputs[0].node][1])
+        return f"at.scratch + {rows}, {self._integer(depth)}, at.constants + {matrix}"
+
+
+def _output_size(stage: Stage, is_tree: bool) -> int:
+    if is_tree:
+        leaves = unit_count(stage)
+        return LANES + padded(padded(leaves, _BRANCH_LEAVES) // _BRANCH_LEAVES) + padded(leaves)
+    is_fold = isinstance(stage.node, graph.Fold)
+    # One block more, for loads that begin at the last element.
+    return LANES + (padded(stage.rows) if is_fold else stage.rows * padded(stage.width))

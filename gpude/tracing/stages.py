@@ -1,0 +1,77 @@
+"""Cutting a graph into stages: the loops of gpude/kernels/stages.h.
+
+Elementwise nodes are never stored. Each stage computes them afresh at the elements that it needs,
+so indices are pushed down through them until they reach something stored.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gpude.arrays import Array
+from gpude.tracing import graph
+from gpude.tracing.symbolic import refuse
+
+# Beyond this a kernel takes minutes to compile.
+MAX_OPERATIONS = 5000
+
+
+@dataclass(eq=False)
+class Value:
+    """A node's elements `index`, as a stage needs them; or one element, needed outside any loop."""
+
+    node: graph.Node
+    index: Array
+    stage: "Stage | None"
+    operands: list["Value"] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class Stage:
+    """`term` is what the stage folds, scans, stores or multiplies."""
+
+    node: graph.Node
+    rows: int
+    width: int
+    term: Value = field(init=False)
+
+
+@dataclass(frozen=True)
+class Staged:
+    """Values and stages are in an order in which each can be computed from those before it."""
+
+    values: list[Value]
+    stages: dict[graph.Node, Stage]
+    result: Value
+
+
+def cut_into_stages(result: graph.View) -> Staged:
+    wanted: dict[graph.Node, dict[object, Value]] = defaultdict(dict)
+
+    def want(node: graph.Node, index: Array, stage: Stage | None) -> Value:
+        if stage is None or (index == index.flat[0]).all():
+            index, stage = np.asarray(index.flat[0]), None
+        return wanted[node].setdefault((stage, index.tobytes()), Value(node, index, stage))
+
+    final = want(result.node, result.index, None)
+    values: list[Value] = []
+    stages: list[Stage] = []
+    for node in reversed(graph.nodes_of(result)):
+        values.extend(wanted[node].values())
+        if len(values) > MAX_OPERATIONS:
+            refuse(f"more than {MAX_OPERATIONS:,} operations", "replace Python loops by slices")
+        if isinstance(node, graph.Elementwise):
+            for value in wanted[node].values():
+                value.operands = [
+                    want(view.node, np.asarray(view.index[value.index]), value.stage)
+                    for view in node.inputs
+                ]
+        elif node.inputs and wanted[node]:
+            (view,) = node.inputs
+            rows, width = view.index.shape
+            is_product = isinstance(node, graph.MatrixProduct)
+            stage = Stage(node, rows, node.size // rows if is_product else width)
+            stage.term = want(view.node, view.index, stage)
+            stages.append(stage)
+    return Staged(values[::-1], {stage.node: stage for stage in reversed(stages)}, final)
