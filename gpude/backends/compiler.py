@@ -22,7 +22,15 @@ HostKernel: TypeAlias = Callable[[int, int], None]
 
 # Contraction would round differently from the GPU.
 _FLAGS = ("-std=c++17", "-O2", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math")
-_LIBRARY_FLAGS = ("-fPIC", "-shared", "-fno-exceptions", "-fno-rtti")
+_LIBRARY_FLAGS = ("-fPIC", "-shared", "-fno-exceptions", "-fno-rtti", "-fvisibility-inlines-hidden")
+# GCC overrates the size of code on lanes, and passes them through memory where it does not inline.
+# Raising its limits compiles three times faster than marking every function always_inline.
+_GCC_INLINING = (
+    "-finline-limit=3000",
+    "--param=large-stack-frame-growth=100000",
+    "--param=inline-unit-growth=1000",
+    "--param=large-function-growth=400",
+)
 _CURE = "install g++ or clang++, or name one in the CXX environment variable"
 
 
@@ -34,9 +42,17 @@ class Compiler:
     macros: str
 
     @property
+    def is_clang(self) -> bool:
+        return "__clang__" in self.macros
+
+    @property
+    def build_command(self) -> tuple[str, ...]:
+        return (*self.command, *_LIBRARY_FLAGS, *(() if self.is_clang else _GCC_INLINING))
+
+    @property
     def version(self) -> str:
         version = self.macros.partition("#define __VERSION__ ")[2].split("\n")[0].strip('"')
-        return version if "__clang__" in self.macros else f"GCC {version}"
+        return version if self.is_clang else f"GCC {version}"
 
 
 def find_compiler() -> Compiler:
@@ -67,7 +83,9 @@ _locks: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
 
 @cache
 def load_kernel(compiler: Compiler, source: str, entry: str) -> HostKernel:
-    key = hashlib.sha256(repr((compiler, _LIBRARY_FLAGS, source)).encode()).hexdigest()[:32]
+    key = hashlib.sha256(
+        repr((compiler.build_command, compiler.macros, source)).encode()
+    ).hexdigest()[:32]
     with _locks[key]:
         path = cache_folder() / f"{key}.so"
         try:
@@ -102,7 +120,7 @@ def _build(compiler: Compiler, source: str, path: Path) -> None:
     # Built aside and renamed, so that no other process loads half a file.
     with tempfile.TemporaryDirectory(dir=path.parent) as aside:
         built = Path(aside) / path.name
-        command = [*compiler.command, *_LIBRARY_FLAGS, "-x", "c++", "-", "-o", str(built)]
+        command = [*compiler.build_command, "-x", "c++", "-", "-o", str(built)]
         outcome = _run(command, source)
         if outcome.returncode != 0:
             lines = outcome.stderr.splitlines() or [f"exit code {outcome.returncode}"]

@@ -35,7 +35,7 @@ template <class Self> struct Search {
     i32 kind = -1, count = 0;
     bool ranked = false;
     if (counters.evaluations < run.job.until && !counters.target_met_at)
-      Steps::each([&](auto step, int position) GPUDE_LAMBDA {
+      Steps::each([&](auto step, int position) {
         if (count == 0) {
           count = i32(smaller(i64(step.count(run)), run.job.budget - counters.evaluations));
           kind = position;
@@ -50,8 +50,8 @@ template <class Self> struct Search {
       return false;
     if (ranked)
       rank(run);
-    Steps::at(kind, [&](auto step) GPUDE_LAMBDA {
-      team::share(blocks_for(count), [&](i32 block) GPUDE_LAMBDA {
+    Steps::at(kind, [&](auto step) {
+      team::share(blocks_for(count), [&](i32 block) {
         // Idle lanes repeat the last trial, so that every index they make is a valid one.
         const Ints trial = smaller(lane_index() + block * LANES, Ints(count - 1));
         step.plan(run, run.stream(trial), run.block_of(block * LANES));
@@ -61,8 +61,8 @@ template <class Self> struct Search {
   }
 
   template <class Objective> static GPUDE_INLINE void build(const Run& run) {
-    Steps::at(i32(run.counters().step_kind), [&](auto step) GPUDE_LAMBDA {
-      team::share(run.trial_count(), [&](i32 number) GPUDE_LAMBDA {
+    Steps::at(i32(run.counters().step_kind), [&](auto step) {
+      team::share(run.trial_count(), [&](i32 number) {
         decltype(step)::template build<Objective, Repair>(run, run.trial(number));
         if (run.job.points)
           export_trial(run, run.trial(number));
@@ -71,9 +71,8 @@ template <class Self> struct Search {
   }
 
   template <class Objective> static GPUDE_INLINE void evaluate(const Run& run) {
-    team::share(run.trial_count(), [&](i32 number) GPUDE_LAMBDA {
-      evaluate_trial<Objective>(run, run.trial(number));
-    });
+    team::share(run.trial_count(),
+                [&](i32 number) { evaluate_trial<Objective>(run, run.trial(number)); });
   }
 
   // The best of each member's challengers competes. A target past the population's end is a new
@@ -81,15 +80,15 @@ template <class Self> struct Search {
   template <class Objective> static GPUDE_INLINE void select(const Run& run) {
     i32 rivals = 1;
     bool ties_win = false;
-    Steps::at(i32(run.counters().step_kind), [&](auto step) GPUDE_LAMBDA {
+    Steps::at(i32(run.counters().step_kind), [&](auto step) {
       rivals = step.RIVALS;
       ties_win = step.TIES_WIN;
     });
     const i32 count = run.trial_count(), size = run.size();
-    const auto value_of = [&](i32 number) GPUDE_LAMBDA {
+    const auto value_of = [&](i32 number) {
       return run.block_of(number).value[number & (LANES - 1)];
     };
-    team::share((count + rivals - 1) / rivals, [&](i32 contest) GPUDE_LAMBDA {
+    team::share((count + rivals - 1) / rivals, [&](i32 contest) {
       i32 number = contest * rivals;
       for (i32 rival = number + 1; rival < smaller((contest + 1) * rivals, count); ++rival)
         if (better(value_of(rival), value_of(number)))
@@ -111,8 +110,8 @@ template <class Self> struct Search {
     Counters& counters = run.counters();
     const i64 before = counters.evaluations, after = before + run.trial_count();
     const Real best = Bettermost::of(
-        run.best(), run.fold_trials<Bettermost>([](const TrialBlock& trials)
-                                                    GPUDE_LAMBDA { return load(trials.value); }));
+        run.best(),
+        run.fold_trials<Bettermost>([](const TrialBlock& trials) { return load(trials.value); }));
     const bool is_eventful =
         run.job.marks[counters.marks_passed] <= after || best <= run.job.target;
     sync_lanes();
@@ -138,7 +137,7 @@ template <class Self> struct Search {
     bool is_generation = false;
     if (team::is_leader())
       record(run);
-    Steps::at(i32(counters.step_kind), [&](auto step) GPUDE_LAMBDA {
+    Steps::at(i32(counters.step_kind), [&](auto step) {
       is_generation = step.IS_GENERATION;
       if (team::is_leader()) {
         step.learn(run);
@@ -147,7 +146,7 @@ template <class Self> struct Search {
     });
     team::barrier();
     if (is_generation)
-      Steps::each([&](auto step, int) GPUDE_LAMBDA { step.after_generation(run); });
+      Steps::each([&](auto step, int) { step.after_generation(run); });
     team::barrier();
     if (team::is_leader())
       publish(counters.step, counters.step + 1);

@@ -21,7 +21,7 @@ struct Points {
 GPUDE_INLINE void evaluate_points(const Points& job) {
   const Tables tables = {job.constants, job.integers, i32(job.dim)};
   Real* cache = job.workspace + team::group() * (job.cache_size + job.scratch_size);
-  team::share(i32(job.count), [&](i32 point) GPUDE_LAMBDA {
+  team::share(i32(job.count), [&](i32 point) {
     const Real* x = job.points + point * job.row_size;
     const Real value =
         Objective::evaluate({tables, x, {0, tables.dim}, cache, cache + job.cache_size});

@@ -16,7 +16,18 @@
 #define GPUDE_NAME_INSTRUCTIONS 0
 #endif
 
-#define GPUDE_EACH(index, count) GPUDE_UNROLL for (int index = 0; index < (count); ++index)
+// Repeats a statement for each `index` below a constant count of at most 8. It is written out
+// because unrolling thousands of tiny loops takes the compiler longer than all else.
+#define GPUDE_AT(index, value, count, ...)                                                         \
+  if constexpr (constexpr int index = value; index < (count)) {                                    \
+    __VA_ARGS__;                                                                                   \
+  }
+#define GPUDE_EACH(index, count, ...)                                                              \
+  GPUDE_AT(index, 0, count, __VA_ARGS__)                                                           \
+  GPUDE_AT(index, 1, count, __VA_ARGS__) GPUDE_AT(index, 2, count, __VA_ARGS__)                    \
+      GPUDE_AT(index, 3, count, __VA_ARGS__) GPUDE_AT(index, 4, count, __VA_ARGS__)                \
+          GPUDE_AT(index, 5, count, __VA_ARGS__) GPUDE_AT(index, 6, count, __VA_ARGS__)            \
+              GPUDE_AT(index, 7, count, __VA_ARGS__)
 
 namespace gpude {
 
@@ -41,13 +52,13 @@ template <class T> struct Lanes {
 
   Lanes() = default;
   // Subtracting zero keeps the sign of -0.0, which adding it would lose.
-  GPUDE_INLINE Lanes(T value) { GPUDE_EACH(p, PARTS) part[p] = value - Part{}; }
+  GPUDE_INLINE Lanes(T value) { GPUDE_EACH(p, PARTS, part[p] = value - Part{}); }
   GPUDE_INLINE T operator[](int lane) const { return part[lane / WIDTH][lane % WIDTH]; }
 
 #define GPUDE_OPERATOR(Result, op)                                                                 \
   friend GPUDE_INLINE Result operator op(const Lanes& a, const Lanes& b) {                         \
     Result result;                                                                                 \
-    GPUDE_EACH(p, PARTS) result.part[p] = (typename Result::Part)(a.part[p] op b.part[p]);         \
+    GPUDE_EACH(p, PARTS, result.part[p] = (typename Result::Part)(a.part[p] op b.part[p]));        \
     return result;                                                                                 \
   }
   GPUDE_OPERATOR(Lanes, +)
@@ -66,15 +77,15 @@ template <class T> struct Lanes {
 #undef GPUDE_OPERATOR
 
   friend GPUDE_INLINE Lanes operator-(Lanes a) {
-    GPUDE_EACH(p, PARTS) a.part[p] = -a.part[p];
+    GPUDE_EACH(p, PARTS, a.part[p] = -a.part[p]);
     return a;
   }
   friend GPUDE_INLINE Lanes operator<<(Lanes a, int bits) {
-    GPUDE_EACH(p, PARTS) a.part[p] <<= bits;
+    GPUDE_EACH(p, PARTS, a.part[p] <<= bits);
     return a;
   }
   friend GPUDE_INLINE Lanes operator>>(Lanes a, int bits) {
-    GPUDE_EACH(p, PARTS) a.part[p] >>= bits;
+    GPUDE_EACH(p, PARTS, a.part[p] >>= bits);
     return a;
   }
 };
@@ -97,10 +108,10 @@ template <class To, class From> GPUDE_INLINE Lanes<To> convert(Lanes<From> from)
   using Result = Lanes<To>;
   Result to{};
   if constexpr (sizeof(To) == sizeof(From)) {
-    GPUDE_EACH(p, Result::PARTS)
-    to.part[p] = __builtin_convertvector(from.part[p], typename Result::Part);
+    GPUDE_EACH(p, Result::PARTS,
+               to.part[p] = __builtin_convertvector(from.part[p], typename Result::Part));
   } else {
-    GPUDE_EACH(i, LANES) to.part[i / Result::WIDTH][i % Result::WIDTH] = To(from[i]);
+    GPUDE_EACH(i, LANES, to.part[i / Result::WIDTH][i % Result::WIDTH] = To(from[i]));
   }
   return to;
 }
@@ -126,7 +137,7 @@ template <int TO, int FROM, int... I> GPUDE_INLINE Mask<TO> resize(Mask<FROM> fr
   using Narrow = Mask<4>::Part;
   using Part = typename Mask<TO>::Part;
   Mask<TO> to;
-  GPUDE_EACH(p, Mask<TO>::PARTS) {
+  GPUDE_UNROLL for (int p = 0; p < Mask<TO>::PARTS; ++p) {
     if constexpr (TO == FROM) {
       to.part[p] = from.part[p];
     } else if constexpr (TO < FROM) {
@@ -147,34 +158,34 @@ template <int TO, int FROM> GPUDE_INLINE Mask<TO> resize(Mask<FROM> from) {
 template <class To, class From> GPUDE_INLINE Lanes<To> reinterpret(Lanes<From> value) {
   static_assert(sizeof(To) == sizeof(From));
   Lanes<To> result;
-  GPUDE_EACH(p, Lanes<To>::PARTS) result.part[p] = (typename Lanes<To>::Part)value.part[p];
+  GPUDE_EACH(p, Lanes<To>::PARTS, result.part[p] = (typename Lanes<To>::Part)value.part[p]);
   return result;
 }
 
 template <int A, int B> GPUDE_INLINE Mask<A> operator&(Mask<A> a, Mask<B> b) {
   const auto other = resize<A>(b);
-  GPUDE_EACH(p, Mask<A>::PARTS) a.part[p] &= other.part[p];
+  GPUDE_EACH(p, Mask<A>::PARTS, a.part[p] &= other.part[p]);
   return a;
 }
 template <int A, int B> GPUDE_INLINE Mask<A> operator|(Mask<A> a, Mask<B> b) {
   const auto other = resize<A>(b);
-  GPUDE_EACH(p, Mask<A>::PARTS) a.part[p] |= other.part[p];
+  GPUDE_EACH(p, Mask<A>::PARTS, a.part[p] |= other.part[p]);
   return a;
 }
 template <int A> GPUDE_INLINE Mask<A> operator!(Mask<A> a) {
-  GPUDE_EACH(p, Mask<A>::PARTS) a.part[p] = ~a.part[p];
+  GPUDE_EACH(p, Mask<A>::PARTS, a.part[p] = ~a.part[p]);
   return a;
 }
 
 template <int A, class T>
 GPUDE_INLINE Lanes<T> select(Mask<A> condition, Lanes<T> yes, Lanes<T> no) {
   const auto mask = resize<sizeof(T)>(condition);
-  GPUDE_EACH(p, Lanes<T>::PARTS) no.part[p] = mask.part[p] < 0 ? yes.part[p] : no.part[p];
+  GPUDE_EACH(p, Lanes<T>::PARTS, no.part[p] = mask.part[p] < 0 ? yes.part[p] : no.part[p]);
   return no;
 }
 
 template <int A> GPUDE_INLINE bool any(Mask<A> mask) {
-  GPUDE_EACH(p, Mask<A>::PARTS - 1) mask.part[0] |= mask.part[p + 1];
+  GPUDE_EACH(p, Mask<A>::PARTS - 1, mask.part[0] |= mask.part[p + 1]);
 #if GPUDE_AVX2
   return __builtin_ia32_movmskps256((Lanes<float>::Part)mask.part[0]);
 #else
@@ -187,17 +198,17 @@ template <class F, class T, class... More>
 GPUDE_INLINE Lanes<T> each_lane(F function, Lanes<T> x, More... more) {
   constexpr int WIDTH = Lanes<T>::WIDTH;
   Lanes<T> result{};
-  GPUDE_EACH(i, LANES) result.part[i / WIDTH][i % WIDTH] = function(x[i], more[i]...);
+  GPUDE_EACH(i, LANES, result.part[i / WIDTH][i % WIDTH] = function(x[i], more[i]...));
   return result;
 }
 
 #if GPUDE_NAME_INSTRUCTIONS
 #define GPUDE_INSTRUCTION(T, scalar, instruction, operands, ...)                                   \
-  GPUDE_EACH(p, Lanes<T>::PARTS) x.part[p] = __builtin_ia32_##instruction operands;                \
+  GPUDE_EACH(p, Lanes<T>::PARTS, x.part[p] = __builtin_ia32_##instruction operands);               \
   return x
 #else
 #define GPUDE_INSTRUCTION(T, scalar, instruction, operands, ...)                                   \
-  return each_lane([](auto... lane) GPUDE_LAMBDA { return scalar(lane...); }, __VA_ARGS__)
+  return each_lane([](auto... lane) { return scalar(lane...); }, __VA_ARGS__)
 #endif
 
 #define GPUDE_REAL_FUNCTIONS(T, kind)                                                              \
@@ -229,7 +240,7 @@ GPUDE_INLINE WideProducts wide_product(Lanes<u32> a, Lanes<u32> b) {
 #if GPUDE_AVX2
   using Ints = Lanes<i32>::Part;
   using Longs = Lanes<u64>::Part;
-  const auto odd_lanes = [](Lanes<u32> v) GPUDE_LAMBDA { return (Ints)((Longs)v.part[0] >> 32); };
+  const auto odd_lanes = [](Lanes<u32> v) { return (Ints)((Longs)v.part[0] >> 32); };
   const Longs even = (Longs)__builtin_ia32_pmuludq256((Ints)a.part[0], (Ints)b.part[0]);
   const Longs odd = (Longs)__builtin_ia32_pmuludq256(odd_lanes(a), odd_lanes(b));
   WideProducts result;
@@ -239,28 +250,27 @@ GPUDE_INLINE WideProducts wide_product(Lanes<u32> a, Lanes<u32> b) {
                                                        11, 4, 13, 6, 15);
   return result;
 #else
-  return {each_lane([](u32 x, u32 y) GPUDE_LAMBDA { return wide_product(x, y).high; }, a, b),
-          a * b};
+  return {each_lane([](u32 x, u32 y) { return wide_product(x, y).high; }, a, b), a * b};
 #endif
 }
 
 template <class T> GPUDE_INLINE Lanes<T> load(const T* from) {
   Lanes<T> value;
-  GPUDE_EACH(p, Lanes<T>::PARTS)
-  __builtin_memcpy(&value.part[p], from + p * Lanes<T>::WIDTH, VECTOR_BYTES);
+  GPUDE_EACH(p, Lanes<T>::PARTS,
+             __builtin_memcpy(&value.part[p], from + p * Lanes<T>::WIDTH, VECTOR_BYTES));
   return value;
 }
 
 template <class T> GPUDE_INLINE void store(T* to, Lanes<T> value) {
   // Unlike memcpy, a store of this type cannot alias the pointers and sizes held elsewhere.
   typedef T Unaligned __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(T))));
-  GPUDE_EACH(p, Lanes<T>::PARTS) * (Unaligned*)(to + p * Lanes<T>::WIDTH) = value.part[p];
+  GPUDE_EACH(p, Lanes<T>::PARTS, *(Unaligned*)(to + p * Lanes<T>::WIDTH) = value.part[p]);
 }
 
 template <class T> GPUDE_INLINE Lanes<T> gather(const T* from, Lanes<i32> index) {
   constexpr int WIDTH = Lanes<T>::WIDTH;
   Lanes<T> value{};
-  GPUDE_EACH(i, LANES) value.part[i / WIDTH][i % WIDTH] = from[index[i]];
+  GPUDE_EACH(i, LANES, value.part[i / WIDTH][i % WIDTH] = from[index[i]]);
   return value;
 }
 

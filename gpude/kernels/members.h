@@ -10,7 +10,7 @@ constexpr i32 RANK_TILE = 64;
 
 // Sorts each tile of members into `order`, by counting those that come before each.
 GPUDE_INLINE void rank_tiles(const Real* fitness, i32 size, i32* order, i32* places) {
-  team::share(blocks_for(size), [&](i32 block) GPUDE_LAMBDA {
+  team::share(blocks_for(size), [&](i32 block) {
     const i32 first = block * LANES, tile = first - first % RANK_TILE;
     const i32 end = smaller(first + LANES, size), tile_end = smaller(tile + RANK_TILE, size);
     const Reals own = load(fitness + first);
@@ -37,7 +37,7 @@ GPUDE_INLINE void rank_tiles(const Real* fitness, i32 size, i32* order, i32* pla
 // other stretch, so that all can do so at once.
 GPUDE_INLINE void merge_stretches(const Real* fitness, i32 size, i32 width, const i32* from,
                                   i32* to, i32* places) {
-  team::share(blocks_for(size), [&](i32 block) GPUDE_LAMBDA {
+  team::share(blocks_for(size), [&](i32 block) {
     const i32 first = block * LANES, pair = first - first % (2 * width);
     const bool in_second = first >= pair + width;
     const i32 other = in_second ? pair : pair + width;
@@ -64,7 +64,7 @@ GPUDE_INLINE void rank(const Run& run) {
   i32* from = run.ranking();
   i32* to = from + run.job.capacity;
   i32* places = to + run.job.capacity;
-  const auto exchange = [&]() GPUDE_LAMBDA {
+  const auto exchange = [&]() {
     i32* held = from;
     from = to;
     to = held;

@@ -154,7 +154,7 @@ struct Run {
 
   // Folds `term(block)` over the trials of this step.
   template <class Fold, class Term> GPUDE_INLINE Real fold_trials(Term term) const {
-    return fold<Fold>(trial_count(), [&](i32 first) GPUDE_LAMBDA { return term(block_of(first)); });
+    return fold<Fold>(trial_count(), [&](i32 first) { return term(block_of(first)); });
   }
 };
 
@@ -169,7 +169,7 @@ template <class... Parts> struct List {
   }
 
   template <class Work> static GPUDE_INLINE void at(int wanted, Work work) {
-    each([&](auto part, int position) GPUDE_LAMBDA {
+    each([&](auto part, int position) {
       if (position == wanted)
         work(part);
     });

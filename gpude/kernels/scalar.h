@@ -5,14 +5,12 @@
 #ifdef __CUDACC__
 #define GPUDE_INLINE __device__ __forceinline__
 #define GPUDE_OUTLINE __device__ __noinline__
-#define GPUDE_LAMBDA
 #define GPUDE_UNROLL _Pragma("unroll")
 #define GPUDE_TABLE __device__ const
 #define GPUDE_BUILTIN(name) ::name
 #else
-#define GPUDE_INLINE inline __attribute__((always_inline))
+#define GPUDE_INLINE inline
 #define GPUDE_OUTLINE inline __attribute__((noinline))
-#define GPUDE_LAMBDA __attribute__((always_inline))
 #define GPUDE_UNROLL _Pragma("GCC unroll 16")
 #define GPUDE_TABLE static const
 #define GPUDE_BUILTIN(name) __builtin_##name

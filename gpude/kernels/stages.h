@@ -97,7 +97,7 @@ struct Tree {
     changed = {0, branches};
     if (branches > 1 && span.length < tables.dim) {
       changed = {branches, 0};
-      each_unit<true>(tables, stage, span, [&](i32 leaf) GPUDE_LAMBDA {
+      each_unit<true>(tables, stage, span, [&](i32 leaf) {
         changed.first = smaller(changed.first, leaf / BRANCH_LEAVES);
         changed.end = larger(changed.end, leaf / BRANCH_LEAVES + 1);
       });
@@ -125,7 +125,7 @@ GPUDE_INLINE void fold_tree(const Evaluation& at, Stage stage, Term term) {
   const Tree tree(at, stage, at.span);
   Real* leaves = at.cache + tree.leaves;
   Real* totals = at.cache + tree.totals;
-  each_unit<true>(at, stage, at.span, [&](i32 leaf) GPUDE_LAMBDA {
+  each_unit<true>(at, stage, at.span, [&](i32 leaf) {
     const i32 column = leaf * LANES;
     Reals terms = term(0, column);
     if (column + LANES > stage.width)
@@ -139,14 +139,13 @@ GPUDE_INLINE void fold_tree(const Evaluation& at, Stage stage, Term term) {
   for (i32 branch = tree.changed.first; branch < tree.changed.end; ++branch) {
     const i32 first = branch * BRANCH_LEAVES;
     total = fold<Fold>(smaller(BRANCH_LEAVES, stage.units - first),
-                       [&](i32 leaf) GPUDE_LAMBDA { return load(leaves + first + leaf); });
+                       [&](i32 leaf) { return load(leaves + first + leaf); });
     if (is_first_lane())
       totals[branch] = total;
   }
   if (tree.branches > 1) {
     sync_lanes();
-    total =
-        fold<Fold>(tree.branches, [&](i32 branch) GPUDE_LAMBDA { return load(totals + branch); });
+    total = fold<Fold>(tree.branches, [&](i32 branch) { return load(totals + branch); });
   }
   publish(at.cache[stage.output], total);
 }
@@ -155,9 +154,8 @@ GPUDE_INLINE void fold_tree(const Evaluation& at, Stage stage, Term term) {
 template <bool SPARSE, class Fold, class Term>
 GPUDE_INLINE void fold_rows(const Evaluation& at, Stage stage, Term term) {
   Real* output = (SPARSE ? at.cache : at.scratch) + stage.output;
-  each_unit<SPARSE>(at, stage, at.span, [&](i32 row) GPUDE_LAMBDA {
-    const Real folded =
-        fold<Fold>(stage.width, [&](i32 column) GPUDE_LAMBDA { return term(row, column); });
+  each_unit<SPARSE>(at, stage, at.span, [&](i32 row) {
+    const Real folded = fold<Fold>(stage.width, [&](i32 column) { return term(row, column); });
     if (is_first_lane())
       output[row] = folded;
   });
@@ -168,15 +166,14 @@ GPUDE_INLINE void fold_rows(const Evaluation& at, Stage stage, Term term) {
 template <bool SPARSE, class Work>
 GPUDE_INLINE void write_rows(const Evaluation& at, const Stage& stage, Work work) {
   const i32 stride = LANES * blocks_for(stage.width);
-  each_unit<SPARSE>(at, stage, at.span, [&](i32 row) GPUDE_LAMBDA {
-    work(row, at.scratch + stage.output + row * stride);
-  });
+  each_unit<SPARSE>(at, stage, at.span,
+                    [&](i32 row) { work(row, at.scratch + stage.output + row * stride); });
   sync_lanes();
 }
 
 template <bool SPARSE, class Term>
 GPUDE_INLINE void store_rows(const Evaluation& at, Stage stage, Term term) {
-  write_rows<SPARSE>(at, stage, [&](i32 row, Real* output) GPUDE_LAMBDA {
+  write_rows<SPARSE>(at, stage, [&](i32 row, Real* output) {
     for (i32 column = 0; column < stage.width; column += LANES)
       store(output + column, term(row, column));
   });
@@ -184,7 +181,7 @@ GPUDE_INLINE void store_rows(const Evaluation& at, Stage stage, Term term) {
 
 template <bool SPARSE, class Term>
 GPUDE_INLINE void scan_rows(const Evaluation& at, Stage stage, Term term) {
-  write_rows<SPARSE>(at, stage, [&](i32 row, Real* output) GPUDE_LAMBDA {
+  write_rows<SPARSE>(at, stage, [&](i32 row, Real* output) {
     Reals carry = Real(0);
     for (i32 column = 0; column < stage.width; column += LANES) {
       const Reals sums = scan_lanes(term(row, column));
@@ -201,7 +198,7 @@ constexpr i32 PANEL = 4 * LANES;
 template <bool SPARSE>
 GPUDE_INLINE void multiply_rows(const Evaluation& at, Stage stage, const Real* input, i32 depth,
                                 const Real* matrix) {
-  write_rows<SPARSE>(at, stage, [&](i32 row, Real* output) GPUDE_LAMBDA {
+  write_rows<SPARSE>(at, stage, [&](i32 row, Real* output) {
     const Real* factors = input + row * LANES * blocks_for(depth);
     const Real* entries = matrix;
     for (i32 column = 0; column < stage.width; column += PANEL) {

@@ -40,7 +40,7 @@ GPUDE_INLINE void build_trial(const Run& run, Trial trial, Coordinates coordinat
   if (stored.end - stored.first > changed.end - changed.first)
     copy_blocks(base, row, stored.first, stored.end);
   const Reals from_start = lane_number() - Real(span.start);
-  each_column(changed, dim, [&](i32 column) GPUDE_LAMBDA {
+  each_column(changed, dim, [&](i32 column) {
     const Reals offset = from_start + Real(column), kept = load(base + column);
     const auto inside = select(offset < 0, offset + Real(dim), offset) < Real(span.length);
     store(row + column, select(inside, coordinates(column, kept), kept));
@@ -66,7 +66,7 @@ GPUDE_INLINE void build_mutant(const Run& run, Trial trial) {
   const Real density = plan.density[trial.lane], forced = Real(plan.forced[trial.lane]);
   const Stream stream = run.stream(trial.number);
   Draw mask{};
-  build_trial<Objective>(run, trial, [&](i32 column, Reals kept) GPUDE_LAMBDA {
+  build_trial<Objective>(run, trial, [&](i32 column, Reals kept) {
     Reals mutant = load(origin + column);
     GPUDE_UNROLL
     for (int k = 0; k < DIFFERENCES; ++k)
@@ -104,7 +104,7 @@ template <class Objective> GPUDE_INLINE void accept_trial(const Run& run, Trial 
   const Real* from = run.trial_row(trial.number, trial.block.first_stored[trial.lane]);
   Real* to = run.row(target);
   each_column(blocks_of(span, run.dim()), run.dim(),
-              [&](i32 column) GPUDE_LAMBDA { store(to + column, load(from + column)); });
+              [&](i32 column) { store(to + column, load(from + column)); });
   Objective::copy_cache(run.tables(), span, run.trial_cache(trial.number), run.cache(target));
   publish(run.fitness()[target], trial.block.value[trial.lane]);
   publish(run.is_cached()[target], 1);

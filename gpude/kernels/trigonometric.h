@@ -77,7 +77,7 @@ template <Wave WAVE, class V> GPUDE_INLINE V reduce_angle(V x);
 
 template <Wave WAVE, class V> GPUDE_OUTLINE V reduce_rare_angle(V x) {
   if constexpr (IS_DOUBLE<V>)
-    return each_lane([](double lane) GPUDE_LAMBDA { return reduce_huge_angle(lane, WAVE); }, x);
+    return each_lane([](double lane) { return reduce_huge_angle(lane, WAVE); }, x);
   else
     return convert<float>(reduce_angle<WAVE>(convert<double>(x)));
 }

@@ -184,7 +184,7 @@ class _Writer:
             loop = f"{'scan' if isinstance(node, graph.Scan) else 'store'}_rows<{sparse}>"
         body = [*self.lines[stage], f"return {self._operand(stage.term, stage)};"]
         self.lines[None] += [
-            f"{loop}(at, {place}, [&](i32 row, i32 column) GPUDE_LAMBDA {{",
+            f"{loop}(at, {place}, [&](i32 row, i32 column) {{",
             *(f"  {line}" for line in body),
             "});",
         ]

@@ -54,17 +54,16 @@ template <class Self> struct SuccessRates {
     GPUDE_UNROLL
     for (int k = 0; k < STRATEGIES; ++k) {
       // Enters this generation's count of the strategy's trials, and gives that of the window.
-      const auto tally = [&](int field, auto counted) GPUDE_LAMBDA {
+      const auto tally = [&](int field, auto counted) {
         Real* counts = run.field(field) + k * window;
-        publish(counts[newest], run.fold_trials<Sum>([&](const TrialBlock& trials) GPUDE_LAMBDA {
+        publish(counts[newest], run.fold_trials<Sum>([&](const TrialBlock& trials) {
           return select(load(trials.strategy) == k, counted(trials), Reals(0));
         }));
-        return fold<Sum>(window, [&](i32 first) GPUDE_LAMBDA { return load(counts + first); });
+        return fold<Sum>(window, [&](i32 first) { return load(counts + first); });
       };
-      const Real successes = tally(Self::successes, [](const TrialBlock& trials)
-                                                        GPUDE_LAMBDA { return load(trials.won); });
-      const Real attempts =
-          tally(Self::attempts, [](const TrialBlock&) GPUDE_LAMBDA { return Reals(1); });
+      const Real successes =
+          tally(Self::successes, [](const TrialBlock& trials) { return load(trials.won); });
+      const Real attempts = tally(Self::attempts, [](const TrialBlock&) { return Reals(1); });
       rate[k] = successes / larger(attempts, Real(1)) + run.number(Self::epsilon); // eq. 9
       total += rate[k];
     }

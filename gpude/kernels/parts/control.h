@@ -69,13 +69,13 @@ template <class Self> struct GeneralizedAdaptation {
   }
 
   static GPUDE_INLINE void learn(const Run& run, Parameter parameter) {
-    const Real successes = run.fold_trials<Sum>([](const TrialBlock& trials)
-                                                    GPUDE_LAMBDA { return load(trials.won); });
-    const Real gains = run.fold_trials<Sum>([](const TrialBlock& trials)
-                                                GPUDE_LAMBDA { return load(trials.gain); });
+    const Real successes =
+        run.fold_trials<Sum>([](const TrialBlock& trials) { return load(trials.won); });
+    const Real gains =
+        run.fold_trials<Sum>([](const TrialBlock& trials) { return load(trials.gain); });
     Real &centre = run.number(Self::centre), &experience = run.number(Self::experience);
     if (gains > 0) {
-      const Real mean = run.fold_trials<Sum>([&](const TrialBlock& trials) GPUDE_LAMBDA {
+      const Real mean = run.fold_trials<Sum>([&](const TrialBlock& trials) {
         return load(trials.parameter[parameter]) * (load(trials.gain) / gains); // eq. 33
       });
       const Real weight = successes / (successes + experience); // eq. 32

@@ -73,7 +73,7 @@ template <class Self> struct CurrentToRand {
 
   static GPUDE_INLINE void mutate(const Run& run, const Stream& stream, Donors donors, Reals scale,
                                   Proposal& proposal) {
-    const auto donor = [&]() GPUDE_LAMBDA {
+    const auto donor = [&]() {
       return Self::distinct ? donors.another_of(run.size()) : donors.any_of(run.size());
     };
     const Ints towards = donor(), plus = donor(), minus = donor();

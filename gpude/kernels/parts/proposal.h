@@ -25,8 +25,7 @@ struct Proposal {
 
   // Stores the lanes for which `keep(new value, place)` gives the new value.
   template <int DIFFERENCES, class Keep> GPUDE_INLINE void write(TrialBlock& to, Keep keep) const {
-    const auto put = [&](auto* place, auto value)
-                         GPUDE_LAMBDA { store(place, keep(value, place)); };
+    const auto put = [&](auto* place, auto value) { store(place, keep(value, place)); };
     put(to.target, target);
     put(to.base, base);
     put(to.origin, origin);
@@ -45,7 +44,7 @@ struct Proposal {
   }
 
   template <int DIFFERENCES> GPUDE_INLINE void write(TrialBlock& to) const {
-    write<DIFFERENCES>(to, [](auto value, auto*) GPUDE_LAMBDA { return value; });
+    write<DIFFERENCES>(to, [](auto value, auto*) { return value; });
   }
 };
 

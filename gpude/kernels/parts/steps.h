@@ -25,7 +25,7 @@ template <class Self> struct Start : Step {
   template <class Objective, class Repair>
   static GPUDE_INLINE void build(const Run& run, Trial trial) {
     const Stream stream = run.stream(trial.number);
-    build_trial<Objective>(run, trial, [&](i32 column, Reals given) GPUDE_LAMBDA {
+    build_trial<Objective>(run, trial, [&](i32 column, Reals given) {
       return trial.number < run.job.given ? given
                                           : random_point(run, stream, Purpose::START, column);
     });
@@ -71,11 +71,11 @@ template <class Self> struct Generation : Step {
     Donors donors(stream);
     donors.exclude(member);
     // Every lane works out every strategy and keeps its own: no branch, and shared draws.
-    Strategies::each([&](auto candidate, int position) GPUDE_LAMBDA {
+    Strategies::each([&](auto candidate, int position) {
       Proposal proposal(run, member);
       decltype(candidate)::Mutation::mutate(run, stream, donors, scale, proposal);
       decltype(candidate)::Crossover::cross(run, stream, rate, proposal);
-      proposal.write<Needs::DIFFERENCES>(trials, [&](auto value, auto* place) GPUDE_LAMBDA {
+      proposal.write<Needs::DIFFERENCES>(trials, [&](auto value, auto* place) {
         return position == 0 ? value : select(strategy == position, value, load(place));
       });
     });
