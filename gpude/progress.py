@@ -2,7 +2,6 @@
 
 import time
 from datetime import timedelta
-from types import TracebackType
 from typing import Self
 
 from rich.console import Console
@@ -28,20 +27,24 @@ class Meter:
             disable=not self._console.is_terminal,
         )
         self._task = self._bar.add_task("", total=total, pace="")
+        self.restart_clock()
+
+    def restart_clock(self) -> None:
         self._began = self._last_line = time.monotonic()
 
     def __enter__(self) -> Self:
         self._bar.start()
         return self
 
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
+    def __exit__(self, *error: object) -> None:
         if self._console.is_terminal:
             self._bar.stop()
+
+    def print(self, line: str) -> None:
+        """Writes to standard output, which may be the terminal that the bar is on."""
+        self.__exit__()
+        print(line, flush=True)
+        self.__enter__()
 
     def show(self, what: str, done: int) -> None:
         now = time.monotonic()

@@ -1,0 +1,135 @@
+"""The numpy backend's batch of runs."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cpu_fallback import engine
+from cpu_fallback.interpreter import Interpreter
+from cpu_fallback.parts.steps import Search
+from cpu_fallback.twin import Runs, Twin
+from gpude.arrays import Array
+from gpude.backends.host import check_host_memory
+from gpude.backends.interface import Backend, Batch, Watch
+from gpude.backends.state import bytes_per_run, has_work, initial_state, state_shapes
+from gpude.job import Job
+from gpude.objective import Objective
+
+# Runs step together in groups with about this many coordinates in their trials. That bounds the
+# temporary arrays, and the time between two chances to stop.
+_GROUP_NUMBERS = 2**21
+# Building a trial's coordinate holds up to about this many bytes in indices and random words.
+_BYTES_PER_COORDINATE = 96
+# Points are evaluated in chunks whose temporaries stay in the cache.
+_CHUNK_NUMBERS = 2**15
+
+
+class NumpyBatch(Batch):
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        self._state = {
+            name: np.zeros((len(job.runs), *shape), dtype)
+            for name, (shape, dtype) in state_shapes(job).items()
+        }
+        for name, array in initial_state(job).items():
+            self.write(name, array)
+        self._search: Search = Twin.of(job.layout.root, job.layout.offsets)
+        self._groups = np.array_split(
+            np.arange(len(job.runs)), -(-len(job.runs) // _group_size(job))
+        )
+        self._pending: list[engine.Pending] = []
+        self._evaluate = _evaluator(job.objective) if job.objective.graph else None
+
+    def read(self, name: str) -> Array:
+        return self._state[name].copy()
+
+    def write(self, name: str, array: Array) -> None:
+        self._state[name][tuple(map(slice, array.shape))] = array
+
+    def read_members(self, members: Array) -> Array:
+        return self._state["population"][np.arange(len(members)), members]
+
+    def _propose(self, slots: Array, evaluations: int) -> list[engine.Pending]:
+        runs = Runs(self.job, self._state, slots)
+        return engine.propose(self._search, runs, min(evaluations, self.job.budget))
+
+    def _rows(self, pending: engine.Pending) -> Array:
+        """Where the pending points are among those of all runs."""
+        counts = self._state["counters"]["trials"]
+        first = (np.cumsum(counts) - counts)[pending.runs.slots, None]
+        return pending.trials.live(first + pending.trials.stream.trial)
+
+    def ask(self, evaluations: int) -> Array:
+        self._pending = [p for slots in self._groups for p in self._propose(slots, evaluations)]
+        points = np.empty((self._state["counters"]["trials"].sum(), self.job.dim), self.job.dtype)
+        for pending in self._pending:
+            points[self._rows(pending)] = pending.points
+        return points
+
+    def tell(self, values: Array) -> None:
+        for pending in self._pending:
+            self._accept(pending, values[self._rows(pending)])
+        self._pending = []
+
+    def _accept(self, pending: engine.Pending, values: Array) -> None:
+        with np.errstate(over="ignore"):
+            engine.accept(self._search, pending, np.asarray(values, self.job.dtype))
+
+    def advance(self, evaluations: int, watch: Watch) -> None:
+        if self._evaluate is None:
+            super().advance(evaluations, watch)
+            return
+        while has_work(self._state["counters"], min(evaluations, self.job.budget)).any():
+            for slots in self._groups:
+                for pending in self._propose(slots, evaluations):
+                    self._accept(pending, self._evaluate(pending.points))
+                if watch(self.spent()):
+                    return
+
+
+class NumpyBackend(Backend):
+    name = "numpy"
+
+    def __init__(self, threads: int | None = None) -> None:
+        """It has one thread, whatever is asked for."""
+
+    def describe(self) -> str:
+        return f"numpy (NumPy {np.__version__})"
+
+    def check_memory(self, job: Job) -> None:
+        coordinates = job.search.most_trials * job.dim
+        # An objective outside the engine is given all runs' trials at once, in a copy of its own.
+        asked = 0 if job.objective.graph else 2 * coordinates * job.dtype.itemsize
+        building = min(len(job.runs), _group_size(job)) * coordinates * _BYTES_PER_COORDINATE
+        check_host_memory(
+            job, len(job.runs) * (bytes_per_run(state_shapes(job)) + asked) + building
+        )
+
+    def prepare(self, job: Job) -> None:
+        """There is nothing to compile."""
+
+    def start(self, job: Job) -> Batch:
+        return NumpyBatch(job)
+
+    def evaluate(self, objective: Objective, points: Array) -> Array:
+        return _evaluator(objective)(points)
+
+
+def _group_size(job: Job) -> int:
+    return max(1, _GROUP_NUMBERS // (job.search.most_trials * job.dim))
+
+
+def _evaluator(objective: Objective) -> Callable[[Array], Array]:
+    """A benchmark runs as it is written, so that it checks the tracer too."""
+    assert objective.graph is not None
+    interpreter = Interpreter(objective.graph)
+    function = objective.call if objective.is_vectorized else interpreter
+    chunk = max(1, _CHUNK_NUMBERS // interpreter.widest)
+
+    def evaluate(points: Array) -> Array:
+        values = np.empty(len(points), objective.dtype)
+        for first in range(0, len(points), chunk):
+            values[first : first + chunk] = function(points[first : first + chunk])
+        return values
+
+    return evaluate

@@ -1,0 +1,88 @@
+"""One step of many runs: the twin of gpude/kernels/engine.h."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpu_fallback.parts.steps import Search, Step
+from cpu_fallback.proposal import Trials
+from cpu_fallback.twin import Runs
+from cpu_fallback.values import better, gain
+from gpude.arrays import Array
+from gpude.backends.state import has_work
+
+
+@dataclass(frozen=True)
+class Pending:
+    """The runs that are taking one kind of step, waiting for the values of its points."""
+
+    step: Step
+    runs: Runs
+    trials: Trials
+    points: Array
+
+
+def propose(search: Search, runs: Runs, until: int) -> list[Pending]:
+    """Each run that has work takes the first step that is due."""
+    runs.set_counter("trials", 0)
+    runs = runs.only(has_work(runs.state["counters"][runs.slots, None], until))
+    pending = []
+    for step in search.steps:
+        count = np.minimum(step.count(runs), runs.job.budget - runs.counter("evaluations"))
+        taking, runs, count = runs.only(count > 0), runs.only(count == 0), count[count > 0, None]
+        if len(count):
+            taking.set_counter("trials", count)
+            number = np.arange(count.max())
+            trials = Trials(taking.stream(np.minimum(number, count - 1)), number < count)
+            trials.proposal = step.plan(taking, trials)
+            pending.append(Pending(step, taking, trials, step.build(taking, trials, search.repair)))
+    return pending
+
+
+def accept(search: Search, pending: Pending, values: Array) -> None:
+    step, runs, trials = pending.step, pending.runs, pending.trials
+    trials.value = np.full(trials.is_live.shape, np.nan, runs.job.dtype)
+    trials.value[trials.is_live] = np.where(np.isnan(values), np.nan, values)
+    _select(pending)
+    _record(runs, trials)
+    step.learn(runs, trials)
+    if step.is_generation:
+        runs.set_counter("generation", runs.counter("generation") + 1)
+        for other in search.steps:
+            # The generation's ranking is out of date.
+            other.after_generation(Runs(runs.job, runs.state, runs.slots))
+    runs.set_counter("step", runs.counter("step") + 1)
+
+
+def _select(pending: Pending) -> None:
+    step, runs, trials = pending.step, pending.runs, pending.trials
+    target = np.broadcast_to(trials.proposal.target, trials.value.shape)
+    held, is_new = np.take_along_axis(runs.fitness, target, axis=1), target >= runs.size
+    beats = ~better(held, trials.value) if step.ties_win else better(trials.value, held)
+    trials.won = trials.is_live & (beats | is_new)
+    if step.rivals > 1:
+        count = trials.value.shape[1]
+        contests = np.pad(trials.value, ((0, 0), (0, -count % step.rivals)), constant_values=np.nan)
+        best = np.argsort(contests.reshape(len(held), -1, step.rivals), kind="stable")[..., 0]
+        trials.won &= (
+            np.repeat(best, step.rivals, axis=1)[:, :count] == np.arange(count) % step.rivals
+        )
+    trials.gain = np.where(trials.won & ~is_new, gain(trials.value, held), 0)
+    place = runs.slots[np.nonzero(trials.won)[0]], target[trials.won]
+    runs.state["population"][place] = pending.points[trials.live(trials.won)]
+    runs.state["fitness"][place] = trials.value[trials.won]
+
+
+def _record(runs: Runs, trials: Trials) -> None:
+    job, state, before = runs.job, runs.state, runs.counter("evaluations")
+    after, earlier = before + runs.counter("trials"), state["best"][runs.slots, None]
+    so_far = np.fmin(np.fmin.accumulate(trials.value, axis=1), earlier)
+    row, mark = np.nonzero((job.marks > before) & (job.marks <= after))
+    state["history"][runs.slots[row], mark] = so_far[row, job.marks[mark] - before[row, 0] - 1]
+    state["best"][runs.slots] = so_far[:, -1]
+    meets = so_far <= np.float64(job.target)
+    runs.set_counter("target_met_at", meets[:, -1:] * (before + meets.argmax(1, keepdims=True) + 1))
+    runs.set_counter("marks_passed", np.searchsorted(job.marks, after, side="right"))
+    runs.set_counter("evaluations", after)
+    improved = runs.only(better(so_far[:, -1:], earlier))
+    improved.set_counter("improved_in_step", improved.counter("step"))

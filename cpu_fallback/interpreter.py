@@ -1,0 +1,68 @@
+"""Evaluating a traced graph with NumPy, so that a function of one point runs on a whole batch."""
+
+from collections import Counter
+
+import numpy as np
+
+from gpude.arrays import Array
+from gpude.tracing import graph
+
+
+class Interpreter:
+    def __init__(self, result: graph.View) -> None:
+        self._result = result
+        self._nodes = graph.nodes_of(result)
+        views = [result, *(view for node in self._nodes for view in node.inputs)]
+        self._uses = Counter(view.node for view in views)
+        self._keys = {view: _cheapest_key(view.index.ravel()) for view in views}
+        self.widest = max(max(node.size for node in self._nodes), *(v.index.size for v in views))
+
+    def __call__(self, points: Array) -> Array:
+        """Every node's array has a row per point, or a single row if it is constant."""
+        arrays: dict[graph.Node, Array] = {}
+        uses_left = self._uses.copy()
+
+        def read(view: graph.View) -> Array:
+            key, array = self._keys[view], arrays[view.node]
+            uses_left[view.node] -= 1
+            if not uses_left[view.node]:
+                del arrays[view.node]
+            taken = array[:, key] if isinstance(key, slice) else array.take(key, axis=1)
+            return np.broadcast_to(taken, (len(array), view.index.size)).reshape(
+                len(array), *view.index.shape
+            )
+
+        with np.errstate(all="ignore"):
+            for node in self._nodes:
+                array = _compute(node, [read(view) for view in node.inputs], points)
+                arrays[node] = array.reshape(len(array), node.size).astype(points.dtype, copy=False)
+        return np.broadcast_to(read(self._result), len(points)).copy()
+
+
+def _compute(node: graph.Node, inputs: list[Array], points: Array) -> Array:
+    result: Array
+    match node:
+        case graph.Point():
+            result = points
+        case graph.Constant():
+            result = node.values[None]
+        case graph.Elementwise():
+            result = getattr(np, node.operation)(*inputs)
+        case graph.Fold():
+            result = getattr(np, node.operation)(inputs[0], axis=-1)
+        case graph.Scan():
+            result = np.cumsum(inputs[0], axis=-1)
+        case graph.MatrixProduct():
+            result = inputs[0] @ node.matrix
+        case _:
+            (result,) = inputs
+    return result
+
+
+def _cheapest_key(index: Array) -> slice | Array:
+    """A slice where one will do, since that copies nothing."""
+    if index.size and (index == index[0]).all():
+        return slice(index[0], index[0] + 1)
+    if index.size and (np.diff(index) == 1).all():
+        return slice(index[0], index[-1] + 1)
+    return index

@@ -1,0 +1,59 @@
+"""Building trials from proposals. Only the coordinates that are crossed over are computed."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cpu_fallback.draws import Purpose
+from cpu_fallback.parts.repair import Strays
+from cpu_fallback.proposal import Trials
+from cpu_fallback.twin import Runs
+from gpude.arrays import LANES, Array, padded
+
+
+def build_mutants(runs: Runs, trials: Trials, repair: Callable[[Strays], Array]) -> Array:
+    proposal, dim, population = trials.proposal, runs.job.dim, runs.state["population"]
+    first_row = runs.slots[:, None] * population.shape[1]
+    points = population.reshape(-1, dim).take(trials.live(first_row + proposal.base), axis=0)
+    trial, coordinate = _crossed(trials, dim)
+
+    def at(member: Array) -> Array:
+        return population.take(trials.live((first_row + member) * dim)[trial] + coordinate)
+
+    mutant = at(proposal.origin)
+    for weight, plus, minus in proposal.differences:
+        mutant += trials.live(weight)[trial] * (at(plus) - at(minus))
+    low, high = runs.job.bounds.low[coordinate], runs.job.bounds.high[coordinate]
+    if len(out := np.flatnonzero((mutant < low) | (mutant > high))):
+        stream = trials.stream[trials.is_live][trial[out]]
+        kept = points[trial[out], coordinate[out]]
+        mutant[out] = repair(
+            Strays(mutant[out], kept, low[out], high[out], coordinate[out], stream)
+        )
+    points.reshape(-1)[trial * dim + coordinate] = mutant
+    return points
+
+
+def _crossed(trials: Trials, dim: int) -> tuple[Array, Array]:
+    """Every pair of a live trial and a coordinate that it takes from its mutant."""
+    proposal = trials.proposal
+    density = trials.live(proposal.density)
+    masked = np.flatnonzero(density < 1)
+    length = trials.live(proposal.length)
+    length[masked] = 0
+    trial = np.repeat(np.arange(len(length)), length)
+    coordinate = (
+        np.arange(len(trial)) + (trials.live(proposal.start) + length - np.cumsum(length))[trial]
+    )
+    coordinate[coordinate >= dim] -= dim
+    if not len(masked):
+        return trial, coordinate
+
+    # Masked spans are whole rows. Each of a draw's four words serves another block of coordinates.
+    stream = trials.stream[trials.is_live][masked, None, None]
+    index = np.arange(padded(dim, 4 * LANES) // 4).reshape(-1, LANES)
+    words = np.stack(stream.draw(Purpose.MASK, index), axis=2).reshape(len(masked), -1)[:, :dim]
+    is_crossed = stream.unit(words) <= density[masked, None]
+    is_crossed[np.arange(len(masked)), trials.live(proposal.forced)[masked]] = True
+    row, column = np.nonzero(is_crossed)
+    return np.concatenate([trial, masked[row]]), np.concatenate([coordinate, column])

@@ -1,0 +1,41 @@
+"""Crossovers."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from cpu_fallback.draws import Purpose, Stream, below
+from cpu_fallback.proposal import Proposal
+from cpu_fallback.twin import Runs, Twin
+from gpude.arrays import Array
+
+
+class Crossover(Twin, ABC):
+    @abstractmethod
+    def cross(self, runs: Runs, stream: Stream, rate: Array, proposal: Proposal) -> None:
+        """Chooses the coordinates that come from the mutant."""
+
+
+class Binomial(Crossover):
+    def cross(self, runs: Runs, stream: Stream, rate: Array, proposal: Proposal) -> None:
+        proposal.density = rate
+        proposal.forced = below(stream.draw(Purpose.SPAN)[0], runs.job.dim)
+
+
+class Exponential(Crossover):
+    """The number of tests in a row that pass is geometric: P(n >= m) = CR^m."""
+
+    empty_trials: bool
+
+    def cross(self, runs: Runs, stream: Stream, rate: Array, proposal: Proposal) -> None:
+        dim, draw = runs.job.dim, stream.draw(Purpose.SPAN)
+        with np.errstate(divide="ignore"):
+            passed = np.floor(np.log(stream.unit(draw[1])) / np.log(rate))
+        length = np.minimum(passed + (0 if self.empty_trials else 1), dim)
+        proposal.start = below(draw[0], dim)
+        proposal.length = np.where(rate < 1, length, dim).astype(int)
+
+
+class NoCrossover(Crossover):
+    def cross(self, runs: Runs, stream: Stream, rate: Array, proposal: Proposal) -> None:
+        """A proposal is whole to begin with."""

@@ -1,0 +1,104 @@
+"""Trials in the making, and the donors that they draw."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cpu_fallback.draws import Draw, Purpose, Stream, below
+from cpu_fallback.twin import Runs
+from gpude.arrays import Array
+
+
+@dataclass
+class Proposal:
+    """The mutant is row `origin` plus `weight (plus - minus)` for each of `differences`.
+
+    It replaces the coordinates of row `base` within the span, each with probability `density`, and
+    coordinate `forced` always. The outcome challenges member `target`.
+    """
+
+    target: Any
+    base: Any
+    origin: Any
+    length: Any
+    start: Any = 0
+    forced: Any = 0
+    density: Any = 1
+    differences: list[tuple[Any, Any, Any]] = field(default_factory=list)
+
+    @staticmethod
+    def copy_of(runs: Runs, member: Array) -> "Proposal":
+        return Proposal(member, member, member, length=runs.job.dim)
+
+    def merged(self, is_other: Array, other: "Proposal") -> "Proposal":
+        """`other` where `is_other` holds, and this proposal elsewhere."""
+
+        def difference(proposal: Proposal, k: int) -> tuple[Any, Any, Any]:
+            return proposal.differences[k] if k < len(proposal.differences) else (0, 0, 0)
+
+        def pick(own: Any, others: Any) -> Array:
+            return np.where(is_other, others, own)
+
+        merged = Proposal(
+            **{
+                name: pick(own, vars(other)[name])
+                for name, own in vars(self).items()
+                if name != "differences"
+            }
+        )  # type: ignore[arg-type]
+        for k in range(max(len(self.differences), len(other.differences))):
+            weight, plus, minus = map(pick, difference(self, k), difference(other, k))
+            merged.differences.append((weight, plus, minus))
+        return merged
+
+
+@dataclass
+class Trials:
+    """One step's trials. Runs with fewer than the others have `is_live` False for the rest."""
+
+    stream: Stream
+    is_live: Array
+    proposal: Proposal = field(init=False)
+    strategy: Array = field(init=False)
+    parameter: dict[Purpose, Array] = field(default_factory=dict)
+    value: Array = field(init=False)
+    won: Array = field(init=False)
+    gain: Array = field(init=False)
+
+    def live(self, array: Any) -> Array:
+        """`array`, with one entry per live trial, in the order in which they are evaluated."""
+        return np.broadcast_to(array, self.is_live.shape)[self.is_live]
+
+
+class Donors:
+    """Draws each member among those that are left, then steps it over those that are taken."""
+
+    def __init__(
+        self, stream: Stream, taken: list[Array], draws: dict[int, Draw] | None = None
+    ) -> None:
+        self._stream = stream
+        self._taken = taken  # ascending
+        self._draws = {} if draws is None else draws
+        self._drawn = 0
+
+    def afresh(self) -> "Donors":
+        """The same draws again, for another strategy. Call it before drawing."""
+        return Donors(self._stream, list(self._taken), self._draws)
+
+    def any_of(self, count: Array) -> Array:
+        index, word = divmod(self._drawn, 4)
+        if index not in self._draws:
+            self._draws[index] = self._stream.draw(Purpose.DONORS, index)
+        self._drawn += 1
+        return below(self._draws[index][word], count)
+
+    def another_of(self, count: Array) -> Array:
+        member = self.any_of(count - len(self._taken))
+        for taken in self._taken:
+            member += member >= taken
+        largest = member
+        for k, taken in enumerate(self._taken):
+            self._taken[k], largest = np.minimum(taken, largest), np.maximum(taken, largest)
+        self._taken.append(largest)
+        return member

@@ -1,0 +1,17 @@
+"""Comparing and weighing objective values, as in gpude/kernels/real.h."""
+
+import numpy as np
+
+from gpude.arrays import Array
+
+
+def better(a: Array, b: Array) -> Array:
+    """NaN is worse than infinity, which is worse than every number."""
+    return (a < b) | (np.isnan(b) & ~np.isnan(a))
+
+
+def gain(trial: Array, member: Array) -> Array:
+    """How much a trial improves on a member, capped so that sums over a population stay finite."""
+    cap = 1e300 if trial.dtype == np.float64 else 1e30
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.where(better(trial, member), np.fmin(member - trial, cap), 0)

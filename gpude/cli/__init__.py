@@ -1,0 +1,64 @@
+"""The command line. Exit codes: 0 for success, 1 for a fault, 2 for bad input, 130 for Ctrl-C."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from gpude.cli import listing, run
+from gpude.errors import BackendUnavailable
+from gpude.version import __version__
+
+# Each has `add_arguments`, and `prepare`, which checks the input and returns the work to do.
+_COMMANDS = {"run": run, "list": listing}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}; see '{self.prog} --help'")
+
+
+def _parser() -> argparse.ArgumentParser:
+    # Without abbreviations, a new flag cannot break a command that works today.
+    parser = _Parser(
+        prog="gpude", description="Adaptive differential evolution at scale.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"gpude {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, module in _COMMANDS.items():
+        summary = (module.__doc__ or "").splitlines()[0]
+        module.add_arguments(
+            commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        )
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        return _execute(argv)
+    except KeyboardInterrupt:
+        return _fail("interrupted", 130)
+    except BrokenPipeError:
+        # The reader, such as `head`, has left. Python would complain again on closing the stream.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+
+
+def _execute(argv: Sequence[str] | None) -> int:
+    try:
+        arguments = _parser().parse_args(argv)
+        work = _COMMANDS[arguments.command].prepare(arguments)
+    except (ValueError, TypeError, MemoryError, BackendUnavailable) as error:
+        return _fail(error, 2)
+    try:
+        code: int = work()
+    except (MemoryError, BackendUnavailable) as error:
+        return _fail(error, 1)
+    sys.stdout.flush()
+    return code
+
+
+def _fail(reason: object, code: int) -> int:
+    print(f"gpude: {reason}", file=sys.stderr)
+    return code

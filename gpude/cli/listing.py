@@ -1,0 +1,69 @@
+"""List the algorithms and suites, or one suite's functions."""
+
+import argparse
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+from benchmarks_gpu import SUITES, Suite, benchmark
+from gpude.algorithms.options import REWRITES
+from gpude.algorithms.parts.crossover import CROSSOVERS
+from gpude.algorithms.parts.mutation import MUTATIONS
+from gpude.algorithms.parts.repair import REPAIRS
+from gpude.algorithms.registry import ALGORITHMS, AUTO, option_names
+from gpude.cli.values import suite_named
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("suite", nargs="?", help="show this suite's functions and protocol")
+
+
+def prepare(arguments: argparse.Namespace) -> Callable[[], int]:
+    lines = _functions(suite_named(arguments.suite)) if arguments.suite else _overview()
+
+    def work() -> int:
+        print(*lines, sep="\n")
+        return 0
+
+    return work
+
+
+def _overview() -> Iterator[str]:
+    common = ["population", *REWRITES]
+    yield "Algorithms"
+    rows = [("auto", f"Our recommendation, which is {AUTO} in this release.")]
+    for name, make in ALGORITHMS.items():
+        own = ", ".join(option for option in option_names(name) if option not in common)
+        rows.append(
+            (name, (make.__doc__ or "").splitlines()[0] + (f" Options: {own}." if own else ""))
+        )
+    yield from _columns(rows)
+    yield f"\nOptions of every algorithm, as in 'de(F=0.7, crossover=bin)': {', '.join(common)}"
+    choices = {"mutation": MUTATIONS, "crossover": CROSSOVERS, "repair": REPAIRS}
+    yield from _columns((option, ", ".join(parts)) for option, parts in choices.items())
+    yield "\nSuites ('gpude list SUITE' shows the functions)"
+    yield from _columns(
+        (suite.name, f"{len(suite.functions)} functions", suite.title) for suite in SUITES.values()
+    )
+
+
+def _functions(suite: Suite) -> Iterator[str]:
+    problems = [benchmark(f"{suite.name}/{key}") for key in suite.functions]
+    protocol = problems[0].protocol
+    yield f"{suite.name}: {suite.title}"
+    yield f"Dimensions: {', '.join(map(str, suite.dimensions))} (default {suite.default_dim})"
+    yield f"Runs: {protocol.runs}. Errors below {protocol.zero_threshold:g} count as 0."
+    yield f"Default instance: {problems[0].instance}\n"
+    rows = [("function", "name", "range", f"evaluations at D={suite.default_dim}", "properties")]
+    for problem, (key, info) in zip(problems, suite.functions.items(), strict=True):
+        low, high = problem.bounds[0]
+        checkpoints = ", ".join(f"{at:g}" for at in problem.protocol.checkpoints)
+        rows.append(
+            (key, info.title, f"[{low:g}, {high:g}]", checkpoints, ", ".join(info.properties))
+        )
+    yield from _columns(rows)
+
+
+def _columns(rows: Iterable[Sequence[str]]) -> Iterator[str]:
+    table = list(rows)
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for row in table:
+        yield "  " + "  ".join(map(str.ljust, row, widths)).rstrip()

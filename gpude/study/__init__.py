@@ -1,0 +1,1 @@
+"""Grids of experiments: algorithms by functions by dimensions, with many runs each."""

@@ -1,0 +1,86 @@
+"""Planning a grid of experiments, and running its cells."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+
+from benchmarks_gpu import Benchmark
+from gpude.algorithms.registry import Algorithm
+from gpude.backends.host import usable_cores
+from gpude.backends.interface import Backend
+from gpude.job import Job, make_job
+from gpude.result import Result, collect
+
+
+@dataclass(frozen=True)
+class Cell:
+    benchmark: Benchmark
+    job: Job
+
+    @property
+    def evaluations(self) -> int:
+        return len(self.job.runs) * self.job.budget
+
+    def __str__(self) -> str:
+        return f"{self.job.algorithm} on {self.benchmark.name}, D={self.benchmark.dim}"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    cell: Cell
+    result: Result
+    seconds: float
+
+
+def plan_cells(
+    benchmarks: Sequence[Benchmark],
+    algorithms: Sequence[Algorithm],
+    *,
+    seed: int,
+    runs: int | None,
+    max_evals: int | None,
+    dtype: str,
+) -> list[Cell]:
+    """Every cell has the one seed, so it is what `minimize` gives, whatever else the grid holds."""
+    job_of = partial(make_job, seed=seed, max_evals=max_evals, dtype=dtype)
+    return [
+        Cell(
+            problem,
+            job_of(problem, algorithm=chosen, runs=problem.protocol.runs if runs is None else runs),
+        )
+        for chosen in algorithms
+        for problem in benchmarks
+    ]
+
+
+def prepare_cells(cells: Sequence[Cell], backend: Backend, threads: int | None) -> None:
+    """Compiles for all cells at once, so that no core idles between them."""
+    with ThreadPoolExecutor(threads or usable_cores()) as pool:
+        try:
+            list(pool.map(backend.prepare, (cell.job for cell in cells)))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def run_cells(
+    cells: Sequence[Cell], backend: Backend, report: Callable[[Cell, int], None]
+) -> Iterator[Outcome]:
+    """Yields the outcomes in order. `report` is told the evaluations that the grid has spent."""
+    finished = 0
+    for cell in cells:
+
+        def watch(spent: int, cell: Cell = cell, finished: int = finished) -> bool:
+            report(cell, finished + spent)
+            return False
+
+        began = time.perf_counter()
+        batch = backend.start(cell.job)
+        batch.advance(cell.job.budget, watch)
+        outcome = Outcome(
+            cell, collect(batch, backend.name, "running"), time.perf_counter() - began
+        )
+        del batch
+        finished += cell.evaluations
+        yield outcome
