@@ -10,7 +10,7 @@ from cpu_fallback.parts.steps import Search
 from cpu_fallback.twin import Runs, Twin
 from gpude.arrays import Array
 from gpude.backends.host import check_host_memory
-from gpude.backends.interface import Backend, Batch, Watch
+from gpude.backends.interface import Backend, Batch, Resources, Watch
 from gpude.backends.state import bytes_per_run, has_work, initial_state, state_shapes
 from gpude.job import Job
 from gpude.objective import Objective
@@ -90,7 +90,7 @@ class NumpyBatch(Batch):
 class NumpyBackend(Backend):
     name = "numpy"
 
-    def __init__(self, threads: int | None = None) -> None:
+    def __init__(self, resources: Resources) -> None:
         """It has one thread, whatever is asked for."""
 
     def describe(self) -> str:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from gpude.algorithms.registry import Algorithm
 from gpude.arrays import Array
-from gpude.backends.choice import choose_backend, gains_from_gpu
+from gpude.backends.choice import Device, choose_backend, gains_from_gpu
 from gpude.backends.interface import Batch, Watch
 from gpude.backends.state import has_work
 from gpude.checks import real_number
@@ -39,6 +39,7 @@ def minimize(
     dtype: DTypeLike = "float64",
     threads: int | None = None,
     progress: bool = False,
+    device: Device = None,
     keep_population: bool = False,
 ) -> Result:
     """Minimise `fun` within `bounds` by differential evolution, in `runs` independent runs.
@@ -60,6 +61,7 @@ def minimize(
         dtype: "float64" or "float32".
         threads: For the cpu backend. Defaults to one per core.
         progress: Whether to show the rate and the time left on standard error.
+        device: A GPU's index, several to share the runs, or "all". It implies the cuda backend.
         keep_population: Whether `result.runs` holds the final populations.
     """
     job = make_job(
@@ -78,7 +80,7 @@ def minimize(
     seconds = math.inf if max_time is None else real_number("max_time", max_time, 0, math.inf)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function, got {type(callback).__name__}")
-    chosen = choose_backend(backend, prefer_gpu=gains_from_gpu(job), threads=threads)
+    chosen = choose_backend(backend, prefer_gpu=gains_from_gpu(job), threads=threads, device=device)
     chosen.check_memory(job)
     batch = chosen.start(job)
     deadline = time.monotonic() + seconds
@@ -122,6 +124,7 @@ def evaluate(
     args: Any = (),
     dtype: DTypeLike = "float64",
     threads: int | None = None,
+    device: Device = None,
 ) -> Array:
     """Evaluate a benchmark or a `jit` function at `points` of shape (..., D), in one batch.
 
@@ -137,7 +140,7 @@ def evaluate(
     if objective.graph is None:
         raise TypeError("evaluate takes a benchmark or a gpude.jit function; call others directly")
     # The points are on the host, and sending them to a GPU costs about as much as evaluating them.
-    chosen = choose_backend(backend, prefer_gpu=False, threads=threads)
+    chosen = choose_backend(backend, prefer_gpu=False, threads=threads, device=device)
     with np.errstate(over="ignore"):
         rows = array.reshape(-1, objective.dim).astype(real, copy=False)
     return chosen.evaluate(objective, rows).reshape(array.shape[:-1])

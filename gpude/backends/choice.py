@@ -1,10 +1,12 @@
 """Choosing a backend. Each is imported only when asked for, so `import gpude` never touches CUDA."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
+from typing import Literal, TypeAlias
 
 from benchmarks_gpu import unknown_name
-from gpude.backends.interface import Backend
+from gpude.backends.interface import Backend, Resources
 from gpude.checks import whole_number
 from gpude.errors import BackendUnavailable
 from gpude.job import Job
@@ -16,6 +18,9 @@ BACKENDS = {
     "numpy": ("cpu_fallback.backend", "NumpyBackend"),
 }
 MAX_THREADS = 4096
+_MAX_DEVICE = 1023
+
+Device: TypeAlias = int | Sequence[int] | Literal["all"] | None
 
 # A GPU gains only once it has about this many trials under way: some 16 runs of 60 members.
 # That is an estimate from its core count, not a measurement.
@@ -28,18 +33,39 @@ def gains_from_gpu(job: Job) -> bool:
     return is_traced and len(job.runs) * job.search.population >= _LEAST_GPU_TRIALS
 
 
-def choose_backend(name: str, *, prefer_gpu: bool, threads: int | None = None) -> Backend:
+def choose_backend(
+    name: str, *, prefer_gpu: bool, threads: int | None = None, device: Device = None
+) -> Backend:
     """The backend called `name`, which never falls back, or for "auto" the first that works."""
     if name not in ("auto", *BACKENDS):
         raise unknown_name("backend", name, ["auto", *BACKENDS])
-    if threads is not None:
-        threads = whole_number("threads", threads, 1, MAX_THREADS)
+    resources = _read_resources(threads, device)
+    if device is not None:
+        if name not in ("auto", "cuda"):
+            raise ValueError(f"device picks GPUs for the cuda backend, but the backend is {name}")
+        name = "cuda"
     if name == "auto":
         *compiled, name = BACKENDS
         for candidate in compiled:
             if prefer_gpu or candidate != "cuda":
                 with suppress(BackendUnavailable):
-                    return choose_backend(candidate, prefer_gpu=prefer_gpu, threads=threads)
+                    return _load(candidate, resources)
+    return _load(name, resources)
+
+
+def _load(name: str, resources: Resources) -> Backend:
     module, kind = BACKENDS[name]
-    backend: Backend = getattr(import_module(module), kind)(threads=threads)
+    backend: Backend = getattr(import_module(module), kind)(resources)
     return backend
+
+
+def _read_resources(threads: int | None, device: Device) -> Resources:
+    if threads is not None:
+        threads = whole_number("threads", threads, 1, MAX_THREADS)
+    if device is None or (isinstance(device, str) and device == "all"):
+        return Resources(threads, device)
+    listed = device if isinstance(device, Sequence) else [device]
+    if isinstance(device, str) or not listed:
+        raise ValueError(f"device must be a GPU's index, a list of them or 'all', got {device!r}")
+    indices = (whole_number("device", index, 0, _MAX_DEVICE) for index in listed)
+    return Resources(threads, tuple(dict.fromkeys(indices)))

@@ -1,48 +1,30 @@
 """The kernels on the host: vectorised, with each thread taking one run at a time."""
 
-import math
 import threading
 import time
 from collections import deque
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
-from gpude.arrays import Array, DType
+from gpude.arrays import Array
 from gpude.backends.compiler import HostKernel, find_compiler, load_kernel
-from gpude.backends.driver import KernelBatch, Memory, Pacer, Phase, PointBatch, kernel_shapes
+from gpude.backends.driver import KernelBatch, Pacer, Phase, PointBatch
 from gpude.backends.host import check_host_memory, usable_cores
-from gpude.backends.interface import Backend, Batch, Watch
+from gpude.backends.interface import Backend, Batch, Resources, Watch
+from gpude.backends.memory import HostMemory
+from gpude.backends.padded import as_counters, kernel_shapes
 from gpude.backends.state import bytes_per_run, has_work
+from gpude.backends.threads import run_watched
 from gpude.job import Job
-from gpude.kernels.records import record_type
 from gpude.kernels.source import advance_source, evaluate_source
 from gpude.objective import Objective
 
 # Long enough to repay loading a population into the cache, and short enough for Ctrl-C.
 _LAUNCH_SECONDS = 0.04
-_WATCH_SECONDS = 0.05
-_CACHE_LINE = 64
 # Points are evaluated in chunks of about this many numbers, which stay in the cache.
 _CHUNK_NUMBERS = 2**17
-
-
-class HostMemory(Memory):
-    def zeros(self, shape: tuple[int, ...], dtype: DType) -> Array:
-        size = math.prod(shape) * dtype.itemsize
-        raw = np.zeros(size + _CACHE_LINE, np.uint8)
-        start = -raw.ctypes.data % _CACHE_LINE
-        return raw[start : start + size].view(dtype).reshape(shape)
-
-    def address(self, array: Array) -> int:
-        return array.ctypes.data
-
-    def assign(self, array: Array, values: Array) -> None:
-        with np.errstate(over="ignore"):
-            array[...] = values
-
-    def download(self, array: Array) -> Array:
-        return array.copy()
 
 
 class CpuBatch(KernelBatch):
@@ -51,7 +33,7 @@ class CpuBatch(KernelBatch):
         self._kernel = kernel
         self._threads = threads
         self._pacer = Pacer(_LAUNCH_SECONDS)
-        self._counters = self.arrays["counters"].view(record_type("Counters", job.dtype))[:, 0]
+        self._counters = as_counters(self.arrays["counters"])
 
     def launch(self, first: Phase, last: Phase) -> None:
         self.arguments["first_phase"], self.arguments["phases"] = first, last - first + 1
@@ -60,17 +42,8 @@ class CpuBatch(KernelBatch):
     def advance_fused(self, watch: Watch) -> None:
         until = int(self.arguments["until"])
         waiting = deque(np.flatnonzero(has_work(self._counters, until)).tolist())
-        pause = threading.Event()
-        with ThreadPoolExecutor(self._threads) as pool:
-            try:
-                count = min(self._threads, len(waiting))
-                workers = [pool.submit(self._work, waiting, pause) for _ in range(count)]
-                while wait(workers, _WATCH_SECONDS).not_done and not watch(self.spent()):
-                    pass
-            finally:
-                pause.set()
-        for worker in workers:
-            worker.result()
+        workers = [partial(self._work, waiting)] * min(self._threads, len(waiting))
+        run_watched(workers, lambda: watch(self.spent()))
 
     def _work(self, waiting: deque[int], pause: threading.Event) -> None:
         """Takes the runs in turn, so that all advance together and finish at about one time."""
@@ -81,7 +54,7 @@ class CpuBatch(KernelBatch):
                 run = waiting.popleft()
             except IndexError:
                 return
-            steps, began = self._pacer.steps, time.perf_counter()
+            steps, began = self._pacer.work, time.perf_counter()
             arguments["first_run"], arguments["phases"] = run, steps * len(Phase)
             self._kernel(arguments.ctypes.data, 1)
             if has_work(self._counters[run], int(arguments["until"])):
@@ -95,9 +68,9 @@ class CpuBatch(KernelBatch):
 class CpuBackend(Backend):
     name = "cpu"
 
-    def __init__(self, threads: int | None = None) -> None:
+    def __init__(self, resources: Resources) -> None:
         self._compiler = find_compiler()
-        self.threads = threads or usable_cores()
+        self.threads = resources.threads or usable_cores()
 
     def describe(self) -> str:
         return f"cpu ({self.threads} thread{'s' * (self.threads > 1)}, {self._compiler.version})"

@@ -1,8 +1,9 @@
 """What every backend offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import ClassVar, TypeAlias
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal, TypeAlias
 
 from gpude.arrays import Array, BackendArray
 from gpude.job import Job
@@ -10,6 +11,14 @@ from gpude.objective import Objective
 
 # Called now and then with the evaluations that all runs have spent. True asks for a pause.
 Watch: TypeAlias = Callable[[int], bool]
+
+
+@dataclass(frozen=True)
+class Resources:
+    """What the user lets a backend run on. None leaves the choice to the backend."""
+
+    threads: int | None = None
+    devices: tuple[int, ...] | Literal["all"] | None = None
 
 
 class Batch(ABC):
@@ -56,7 +65,7 @@ class Batch(ABC):
 
 
 class Backend(ABC):
-    """Making one raises BackendUnavailable if it cannot run here."""
+    """Made from Resources, which raises BackendUnavailable if it cannot run here."""
 
     name: ClassVar[str]
 
@@ -71,6 +80,10 @@ class Backend(ABC):
     @abstractmethod
     def prepare(self, job: Job) -> None:
         """Does ahead of `start` whatever can be done once, such as compiling."""
+
+    def jobs_at_once(self, jobs: Sequence[Job]) -> int:
+        """How many of these jobs it takes, side by side, to keep the hardware busy."""
+        return 1
 
     @abstractmethod
     def start(self, job: Job) -> Batch: ...

@@ -12,11 +12,13 @@ from gpude.kernels.records import record_type
 # By name, the shape of one run's share of an array, and its type.
 Shapes: TypeAlias = dict[str, tuple[tuple[int, ...], DType]]
 
+COUNTERS = record_type("Counters", np.dtype(np.float64))
+
 
 def state_shapes(job: Job) -> Shapes:
     capacity = job.search.capacity
     return {
-        "counters": ((), record_type("Counters", job.dtype)),
+        "counters": ((), COUNTERS),
         "population": ((capacity, job.dim), job.dtype),
         "fitness": ((capacity,), job.dtype),
         "memory": (job.layout.initial_memory.shape, job.dtype),
@@ -32,7 +34,7 @@ def bytes_per_run(shapes: Shapes) -> int:
 def initial_state(job: Job) -> dict[str, Array]:
     """The state before the first step. Its population is only the members that were given."""
     shapes, runs = state_shapes(job), len(job.runs)
-    counters = np.zeros(runs, shapes["counters"][1])
+    counters = np.zeros(runs, COUNTERS)
     counters["run"] = np.arange(job.runs.start, job.runs.stop, job.runs.step)
     return {
         "counters": counters,

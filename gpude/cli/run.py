@@ -10,7 +10,7 @@ from gpude.algorithms.notation import split_list
 from gpude.algorithms.registry import algorithm
 from gpude.backends.choice import BACKENDS, choose_backend, gains_from_gpu
 from gpude.backends.interface import Backend
-from gpude.cli.values import count, counts, function_keys, suite_named
+from gpude.cli.values import count, counts, devices, function_keys, suite_named
 from gpude.job import read_seed
 from gpude.progress import Meter, rate_text
 from gpude.study.grid import Cell, Outcome, plan_cells, prepare_cells, run_cells
@@ -37,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--backend", default="auto", help=f"{', '.join(BACKENDS)} or auto (default)")
     add("--dtype", default="float64", help="float64 (default) or float32")
     add("--threads", type=count, metavar="N", help="for the cpu backend (default: one per core)")
+    add("--device", type=devices, metavar="LIST", help="GPUs to share the runs, such as 0,1 or all")
 
 
 def prepare(arguments: argparse.Namespace) -> Callable[[], int]:
@@ -56,7 +57,9 @@ def prepare(arguments: argparse.Namespace) -> Callable[[], int]:
         dtype=arguments.dtype,
     )
     prefer_gpu = any(gains_from_gpu(cell.job) for cell in cells)
-    backend = choose_backend(arguments.backend, prefer_gpu=prefer_gpu, threads=arguments.threads)
+    backend = choose_backend(
+        arguments.backend, prefer_gpu=prefer_gpu, threads=arguments.threads, device=arguments.device
+    )
     for cell in cells:
         backend.check_memory(cell.job)
     return partial(_run, cells, backend, arguments.threads)

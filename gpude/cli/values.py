@@ -26,6 +26,10 @@ def counts(text: str) -> list[int]:
     return list(dict.fromkeys(map(count, text.split(","))))
 
 
+def devices(text: str) -> list[int] | str:
+    return text if text == "all" else counts(text)
+
+
 def suite_named(name: str) -> Suite:
     if name.lower() not in SUITES:
         raise unknown_name("suite", name, SUITES)

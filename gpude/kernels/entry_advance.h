@@ -3,7 +3,7 @@
 #include "engine.h"
 
 #ifdef __CUDACC__
-extern "C" __global__ void __launch_bounds__(256, 1) advance(const gpude::Arguments job) {
+extern "C" __global__ void __launch_bounds__(256, 2) advance(const gpude::Arguments job) {
   gpude::Algorithm::advance<gpude::Objective>({job, job.first_run + blockIdx.x});
 }
 #else

@@ -32,7 +32,7 @@ GPUDE_INLINE void evaluate_points(const Points& job) {
 } // namespace gpude
 
 #ifdef __CUDACC__
-extern "C" __global__ void __launch_bounds__(256, 1) evaluate(const gpude::Points job) {
+extern "C" __global__ void __launch_bounds__(256, 2) evaluate(const gpude::Points job) {
   gpude::evaluate_points(job);
 }
 #else

@@ -1,8 +1,9 @@
 """Planning a grid of experiments, and running its cells."""
 
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,6 +11,7 @@ from benchmarks_gpu import Benchmark
 from gpude.algorithms.registry import Algorithm
 from gpude.backends.host import usable_cores
 from gpude.backends.interface import Backend
+from gpude.backends.threads import WATCH_SECONDS
 from gpude.job import Job, make_job
 from gpude.result import Result, collect
 
@@ -67,20 +69,41 @@ def prepare_cells(cells: Sequence[Cell], backend: Backend, threads: int | None) 
 def run_cells(
     cells: Sequence[Cell], backend: Backend, report: Callable[[Cell, int], None]
 ) -> Iterator[Outcome]:
-    """Yields the outcomes in order. `report` is told the evaluations that the grid has spent."""
-    finished = 0
-    for cell in cells:
+    """Yields the outcomes in order. `report` is told the evaluations that the grid has spent.
 
-        def watch(spent: int, cell: Cell = cell, finished: int = finished) -> bool:
-            report(cell, finished + spent)
-            return False
+    After a fault no more cells start, and it is raised once those under way have been yielded.
+    """
+    spent = [0] * len(cells)
+    has_failed, is_abandoned = threading.Event(), threading.Event()
 
-        began = time.perf_counter()
-        batch = backend.start(cell.job)
-        batch.advance(cell.job.budget, watch)
-        outcome = Outcome(
-            cell, collect(batch, backend.name, "running"), time.perf_counter() - began
-        )
-        del batch
-        finished += cell.evaluations
-        yield outcome
+    def run(position: int, cell: Cell) -> Outcome | None:
+        def watch(evaluations: int) -> bool:
+            spent[position] = evaluations
+            return is_abandoned.is_set()
+
+        if has_failed.is_set() or is_abandoned.is_set():
+            return None
+        try:
+            began = time.perf_counter()
+            batch = backend.start(cell.job)
+            batch.advance(cell.job.budget, watch)
+            watch(cell.evaluations)
+            return Outcome(
+                cell, collect(batch, backend.name, "running"), time.perf_counter() - began
+            )
+        except Exception:
+            has_failed.set()
+            raise
+
+    with ThreadPoolExecutor(backend.jobs_at_once([cell.job for cell in cells])) as pool:
+        try:
+            futures = [pool.submit(run, *numbered) for numbered in enumerate(cells)]
+            for cell, future in zip(cells, futures, strict=True):
+                while wait([future], WATCH_SECONDS).not_done:
+                    report(cell, sum(spent))
+                if not future.exception() and (outcome := future.result()):
+                    yield outcome
+        finally:
+            is_abandoned.set()
+    for future in futures:
+        future.result()

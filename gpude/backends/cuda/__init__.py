@@ -1,0 +1,1 @@
+"""The kernels on NVIDIA GPUs. Nothing outside this package imports CuPy or NVML."""

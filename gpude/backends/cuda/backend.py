@@ -1,0 +1,103 @@
+"""The cuda backend: deciding where a job's runs go."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpude.arrays import Array, row_size
+from gpude.backends.cuda import planning
+from gpude.backends.cuda.batch import LAUNCH_SECONDS, GpuBatch
+from gpude.backends.cuda.gpu import Gpu, GpuMemory, find_gpus
+from gpude.backends.cuda.waves import WaveBatch
+from gpude.backends.driver import Pacer, PointBatch
+from gpude.backends.host import check_host_memory, size_text
+from gpude.backends.interface import Backend, Batch, Resources
+from gpude.backends.padded import lasting_shapes
+from gpude.backends.state import bytes_per_run
+from gpude.job import Job
+from gpude.kernels.source import advance_source, evaluate_source
+from gpude.objective import Objective
+
+# Each takes a thread, and hardware queues for streams are few.
+_MOST_JOBS_AT_ONCE = 16
+
+
+class CudaBackend(Backend):
+    name = "cuda"
+
+    def __init__(self, resources: Resources) -> None:
+        self.gpus = find_gpus(resources)
+
+    def describe(self) -> str:
+        return f"cuda ({', '.join(f'{gpu.index}: {gpu.name}' for gpu in self.gpus)})"
+
+    def _gpus_for(self, job: Job) -> list[Gpu]:
+        """An outside objective is called on one GPU, so others would only wait for it."""
+        return self.gpus[: len(job.runs) if job.objective.graph else 1]
+
+    def _wave_size(self, job: Job) -> int:
+        fitting = len(job.runs)
+        for gpu in (gpus := self._gpus_for(job)):
+            free = gpu.free_memory()
+            fitting = min(fitting, planning.runs_that_fit(job, gpu.limits, free))
+            if not fitting:
+                needed = planning.run_bytes(job, gpu.limits) + planning.shared_bytes(job)
+                raise MemoryError(
+                    f"one run of {job.search.capacity:,} members in {job.dim:,} variables needs "
+                    f"{size_text(needed)}, and {gpu} has {size_text(planning.usable(free))} to "
+                    "spare; use a smaller population, float32 or the cpu backend"
+                )
+        return planning.wave_size(len(job.runs), fitting, len(gpus))
+
+    def check_memory(self, job: Job) -> None:
+        if self._wave_size(job) < len(job.runs):
+            check_host_memory(job, len(job.runs) * bytes_per_run(lasting_shapes(job)))
+
+    def jobs_at_once(self, jobs: Sequence[Job]) -> int:
+        gpu, most = self.gpus[0], _MOST_JOBS_AT_ONCE
+        free = planning.usable(min(each.free_memory() for each in self.gpus))
+        for job in jobs:
+            runs = -(-len(job.runs) // len(self.gpus))
+            size = runs * planning.run_bytes(job, gpu.limits) + planning.shared_bytes(job)
+            most = min(most, free // size)
+        fewest_blocks = min(
+            len(job.runs) * planning.plan_shape(job.search.most_trials, gpu.limits).blocks
+            for job in jobs
+        )
+        room = sum(each.limits.resident_blocks for each in self.gpus)
+        return max(1, min(most, -(-room // fewest_blocks)))
+
+    def prepare(self, job: Job) -> None:
+        for gpu in self._gpus_for(job):
+            _kernel(job, gpu)
+
+    def start(self, job: Job) -> Batch:
+        wave = replace(job, runs=job.runs[: self._wave_size(job)])
+        stages = [GpuBatch(wave, gpu, _kernel(job, gpu)) for gpu in self._gpus_for(job)]
+        return stages[0] if wave.runs == job.runs else WaveBatch(job, stages)
+
+    def evaluate(self, objective: Objective, points: Array) -> Array:
+        gpu, program = self.gpus[0], objective.program
+        memory = GpuMemory(gpu, gpu.new_stream())
+        kernel = gpu.kernel(evaluate_source(program, objective.dtype), "evaluate")
+        numbers = row_size(objective.dim) + 1 + program.cache_size + program.scratch_size
+        fitting = max(1, planning.usable(gpu.free_memory()) // (2 * numbers * points.itemsize))
+        values, done = np.empty(len(points), objective.dtype), 0
+        least = planning.plan_shape(len(points) or 1, gpu.limits).groups
+        pacer = Pacer(LAUNCH_SECONDS)
+        while done < len(points):
+            chunk = points[done : done + min(max(pacer.work, least), fitting)]
+            shape, began = planning.plan_shape(len(chunk), gpu.limits), time.perf_counter()
+            batch = PointBatch(objective, chunk, memory, min(shape.groups, len(chunk)))
+            memory.launch(kernel, (1, shape.blocks), shape.threads, batch.arguments)
+            values[done : done + len(chunk)] = memory.download(batch.arrays["values"])
+            pacer.took(len(chunk), time.perf_counter() - began)
+            done += len(chunk)
+        return values
+
+
+def _kernel(job: Job, gpu: Gpu) -> Any:
+    return gpu.kernel(advance_source(job.layout, job.objective.program, job.dtype), "advance")

@@ -1,0 +1,72 @@
+"""Finding CuPy, the driver and NVRTC, and naming the cure for whichever is missing."""
+
+from typing import Any, NoReturn
+
+from gpude.errors import BackendUnavailable
+
+_EXTRAS = (
+    "install gpude with the extra cuda13 (driver 580 or newer) or cuda12 (driver 525 or newer)"
+)
+_OLDEST_DRIVERS = {12: 525, 13: 580}
+
+
+def unavailable(cause: str, cure: str) -> NoReturn:
+    raise BackendUnavailable(f"the cuda backend cannot run: {cause}; {cure}") from None
+
+
+def first_line(error: BaseException) -> str:
+    return next((line.strip() for line in str(error).splitlines() if line.strip(" =")), repr(error))
+
+
+def import_cupy() -> Any:
+    try:
+        import cupy
+    except ImportError as error:
+        if error.name == "cupy":
+            unavailable("CuPy is not installed", _EXTRAS)
+        unavailable(f"CuPy fails to import ({first_line(error)})", f"remove it, and {_EXTRAS}")
+    return cupy
+
+
+def driver_version() -> tuple[int, int]:
+    """The newest CUDA that the driver supports. It must be of CuPy's generation, or later."""
+    cupy = import_cupy()
+    version = cupy.cuda.runtime.driverGetVersion()
+    if version == 0:
+        unavailable(
+            "no NVIDIA driver is loaded", "install one, or start a container with --gpus all"
+        )
+    major, minor = version // 1000, version % 1000 // 10
+    if major < (needed := cupy.cuda.driver.get_build_version() // 1000):
+        update = f"update the driver to {_OLDEST_DRIVERS.get(needed, 'the newest')} or newer"
+        unavailable(
+            f"the driver supports CUDA {major}.{minor}, and this CuPy needs CUDA {needed}",
+            f"{update}, or install the extra cuda12 in its place" if major == 12 else update,
+        )
+    return major, minor
+
+
+def nvrtc_version() -> tuple[int, int]:
+    import_cupy()
+    from cupy_backends.cuda.libs import nvrtc
+
+    try:
+        major, minor = nvrtc.getVersion()
+    except (RuntimeError, OSError) as error:
+        unavailable(
+            f"NVRTC, which compiles the kernels, does not load ({first_line(error)})", _EXTRAS
+        )
+    return major, minor
+
+
+def device_count() -> int:
+    runtime = import_cupy().cuda.runtime
+    try:
+        count: int = runtime.getDeviceCount()
+    except runtime.CUDARuntimeError as error:
+        count, detail = 0, first_line(error)
+    else:
+        detail = "the driver lists none"
+    if count == 0:
+        unavailable(f"no GPU is usable ({detail})", "check nvidia-smi and CUDA_VISIBLE_DEVICES")
+    return count

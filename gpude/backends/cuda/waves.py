@@ -1,0 +1,98 @@
+"""Runs that wait on the host, and take turns on one or more GPUs."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
+
+import numpy as np
+
+from gpude.arrays import Array
+from gpude.backends.cuda.batch import GpuBatch
+from gpude.backends.interface import Watch
+from gpude.backends.memory import HostMemory
+from gpude.backends.padded import PaddedBatch, as_counters, lasting_shapes
+from gpude.backends.state import has_work
+from gpude.backends.threads import run_watched
+from gpude.job import Job
+
+
+class WaveBatch(PaddedBatch):
+    """Each GPU has one stage, a batch of a wave's size whose state is replaced for each wave.
+
+    A run carries its index in its counters, so where it is computed makes no difference to it.
+    """
+
+    def __init__(self, job: Job, stages: Sequence[GpuBatch]) -> None:
+        super().__init__(job, HostMemory(), lasting_shapes(job))
+        self._stages = stages
+        self._counters = as_counters(self.arrays["counters"])
+        size = len(stages[0].job.runs)
+        self._waves = [slice(first, first + size) for first in range(0, len(job.runs), size)]
+        self._asked_until = 0
+
+    @contextmanager
+    def _staged(self, wave: slice, stage: GpuBatch) -> Iterator[int]:
+        """Puts a wave on a stage, and takes it back unless there is a fault.
+
+        A short wave leaves places over. They are marked as spent, and their total is yielded.
+        """
+        count, places = len(self._counters[wave]), len(stage.job.runs)
+        idle = np.zeros(places, self._counters.dtype)
+        idle["evaluations"] = self.job.budget
+        stage.write("counters", idle)
+        for name, array in self.arrays.items():
+            stage.memory.assign(stage.arrays[name][:count], array[wave])
+        yield (places - count) * self.job.budget
+        for name, array in self.arrays.items():
+            array[wave] = stage.memory.download(stage.arrays[name][:count])
+
+    def advance(self, evaluations: int, watch: Watch) -> None:
+        until = min(evaluations, self.job.budget)
+        waiting = deque(
+            n for n, w in enumerate(self._waves) if has_work(self._counters[w], until).any()
+        )
+        spent = [int(self._counters["evaluations"][wave].sum()) for wave in self._waves]
+
+        def work(stage: GpuBatch, wants_pause: Callable[[], bool]) -> None:
+            def note(number: int, idle: int, on_stage: int) -> bool:
+                spent[number] = on_stage - idle
+                return wants_pause()
+
+            while (number := _next_of(waiting)) is not None:
+                with self._staged(self._waves[number], stage) as idle:
+                    stage.advance(until, partial(note, number, idle))
+                if wants_pause():
+                    return
+
+        def work_until(stage: GpuBatch, pause: threading.Event) -> None:
+            work(stage, pause.is_set)
+
+        if len(self._stages) == 1:
+            # In the caller's thread, where an outside objective expects to be called.
+            work(self._stages[0], lambda: watch(sum(spent)))
+        else:
+            run_watched([partial(work_until, s) for s in self._stages], lambda: watch(sum(spent)))
+
+    def ask(self, evaluations: int) -> Array:
+        """The rows are on the host, since they need not fit on a GPU."""
+        self._asked_until, stage, points = evaluations, self._stages[0], []
+        for wave in self._waves:
+            with self._staged(wave, stage):
+                points.append(stage.memory.download(stage.ask(evaluations)))
+        return np.concatenate(points)
+
+    def tell(self, values: Array) -> None:
+        stage, first = self._stages[0], 0
+        for wave in self._waves:
+            with self._staged(wave, stage):
+                count = len(stage.ask(self._asked_until))
+                stage.tell(values[first : first + count])
+            first += count
+
+
+def _next_of(waiting: deque[int]) -> int | None:
+    with suppress(IndexError):
+        return waiting.popleft()
+    return None
