@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 # A NumPy array, or a stand-in that speaks NumPy's protocols, such as a tracer's symbolic point.
 Array: TypeAlias = Any
 Function: TypeAlias = Callable[[Array], Array]
+Noise: TypeAlias = Literal["normal", "uniform"]
 
 
 @dataclass(frozen=True)
@@ -33,15 +34,21 @@ class Benchmark:
     name: str
     title: str
     dim: int
-    function: Function = field(repr=False)
+    function: Callable[..., Array] = field(repr=False)
     bounds: NDArray[np.float64] = field(repr=False)
     optimum: NDArray[np.float64] = field(repr=False)
     bias: float
     instance: str
     protocol: Protocol
+    # Where a search starts. It is `bounds` unless those are infinite.
+    start_bounds: NDArray[np.float64] = field(default_factory=lambda: np.empty(0), repr=False)
+    # What a noisy function takes as its second argument: one such number per point.
+    noise: Noise | None = None
 
     def __post_init__(self) -> None:
-        for name in ("bounds", "optimum"):
+        if not np.size(self.start_bounds):
+            object.__setattr__(self, "start_bounds", self.bounds)
+        for name in ("bounds", "start_bounds", "optimum"):
             array = np.array(getattr(self, name), dtype=np.float64)
             array.flags.writeable = False
             object.__setattr__(self, name, array)
@@ -51,7 +58,7 @@ class Benchmark:
         self.__dict__.update(state)
         self.__post_init__()
 
-    def __call__(self, x: Array) -> Array:
+    def __call__(self, x: Array, noise: Array = 0.0) -> Array:
         if isinstance(x, np.ndarray) or not hasattr(x, "__array_function__"):
             x = self._real_array(x)
         if tuple(x.shape[-1:]) != (self.dim,):
@@ -59,7 +66,7 @@ class Benchmark:
                 f"{self.name} takes points of shape (..., {self.dim}), got shape {tuple(x.shape)}"
             )
         with np.errstate(all="ignore"):
-            return self.function(x)
+            return self.function(x, noise) if self.noise else self.function(x)
 
     def _real_array(self, x: object) -> Array:
         try:

@@ -82,7 +82,7 @@ class NumpyBatch(Batch):
         while has_work(self._state["counters"], min(evaluations, self.job.budget)).any():
             for slots in self._groups:
                 for pending in self._propose(slots, evaluations):
-                    self._accept(pending, self._evaluate(pending.points))
+                    self._accept(pending, self._evaluate(pending.points, pending.noise()))
                 if watch(self.spent()):
                     return
 
@@ -112,24 +112,28 @@ class NumpyBackend(Backend):
         return NumpyBatch(job)
 
     def evaluate(self, objective: Objective, points: Array) -> Array:
-        return _evaluator(objective)(points)
+        return _evaluator(objective)(points, np.zeros(len(points), objective.dtype))
 
 
 def _group_size(job: Job) -> int:
     return max(1, _GROUP_NUMBERS // (job.search.most_trials * job.dim))
 
 
-def _evaluator(objective: Objective) -> Callable[[Array], Array]:
+def _evaluator(objective: Objective) -> Callable[[Array, Array], Array]:
     """A benchmark runs as it is written, so that it checks the tracer too."""
     assert objective.graph is not None
     interpreter = Interpreter(objective.graph)
-    function = objective.call if objective.is_vectorized else interpreter
     chunk = max(1, _CHUNK_NUMBERS // interpreter.widest)
 
-    def evaluate(points: Array) -> Array:
+    def evaluate(points: Array, noise: Array) -> Array:
         values = np.empty(len(points), objective.dtype)
         for first in range(0, len(points), chunk):
-            values[first : first + chunk] = function(points[first : first + chunk])
+            rows = slice(first, first + chunk)
+            values[rows] = (
+                objective.call(points[rows], noise[rows])
+                if objective.is_vectorized
+                else interpreter(points[rows])
+            )
         return values
 
     return evaluate

@@ -1,4 +1,4 @@
-"""Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC 2011), addressed as in gpude/kernels/random.h."""
+"""Philox4x32-10 (Salmon et al., SC 2011), addressed as in gpude/kernels/random.h."""
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -26,6 +26,7 @@ class Purpose(IntEnum):
     MUTATION = 6
     SPAN = 7
     MASK = 8
+    NOISE = 9
 
 
 def philox(key: int, *counter: Any) -> Draw:
@@ -78,6 +79,12 @@ class Stream:
         if self.real != np.float64:
             return self.unit(high)
         return (high >> np.uint64(5)) * 2.0**-27 + (low >> np.uint64(6)) * 2.0**-53
+
+
+def standard_normal(first: Array, second: Array) -> Array:
+    """Box and Muller's transform of two uniform numbers."""
+    deviates: Array = np.sqrt(-2 * np.log(first)) * np.sin(np.pi * (second - 0.5))
+    return deviates
 
 
 def below(word: Array, count: Any) -> Array:

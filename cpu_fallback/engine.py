@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cpu_fallback.draws import Purpose, standard_normal
 from cpu_fallback.parts.steps import Search, Step
 from cpu_fallback.proposal import Trials
 from cpu_fallback.twin import Runs
@@ -20,6 +21,14 @@ class Pending:
     runs: Runs
     trials: Trials
     points: Array
+
+    def noise(self) -> Array:
+        """What a noisy benchmark takes with each point."""
+        kind, stream = self.runs.job.objective.noise, self.trials.stream[self.trials.is_live]
+        if kind is None:
+            return np.zeros(len(self.points), stream.real)
+        first, second = map(stream.unit, stream.draw(Purpose.NOISE)[:2])
+        return standard_normal(first, second) if kind == "normal" else first
 
 
 def propose(search: Search, runs: Runs, until: int) -> list[Pending]:

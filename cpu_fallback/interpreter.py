@@ -44,6 +44,8 @@ def _compute(node: graph.Node, inputs: list[Array], points: Array) -> Array:
     match node:
         case graph.Point():
             result = points
+        case graph.Noise():
+            result = np.zeros(1)
         case graph.Constant():
             result = node.values[None]
         case graph.Elementwise():

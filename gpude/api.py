@@ -129,12 +129,13 @@ def evaluate(
     """Evaluate a benchmark or a `jit` function at `points` of shape (..., D), in one batch.
 
     The values have shape (...), and the same bits as those that a search on that backend sees.
+    A noisy benchmark is evaluated without its noise.
     """
     real = read_dtype(dtype)
     array = np.asarray(points)
     if array.dtype.kind not in "biuf" or array.ndim == 0 or array.shape[-1] == 0:
         raise ValueError(
-            f"points must be real numbers of shape (..., D), got {array.dtype} of shape {array.shape}"
+            f"points must be numbers of shape (..., D), got {array.dtype} of shape {array.shape}"
         )
     objective = Objective(fun, array.shape[-1], real, args if isinstance(args, tuple) else (args,))
     if objective.graph is None:

@@ -18,6 +18,10 @@ class Box:
     high: Array
 
 
+def largest_bound(dtype: DType) -> float:
+    return float(np.finfo(dtype).max) / _HEADROOM
+
+
 def read_bounds(bounds: Any, dtype: DType) -> Box:
     """Reads (low, high) pairs, or an object with `lb` and `ub` such as SciPy's Bounds."""
     try:
@@ -32,7 +36,7 @@ def read_bounds(bounds: Any, dtype: DType) -> Box:
         )
     if len(pairs) > MAX_DIM:
         raise ValueError(f"there may be at most {MAX_DIM:,} variables, got {len(pairs):,}")
-    limit = float(np.finfo(dtype).max) / _HEADROOM
+    limit = largest_bound(dtype)
     _refuse(pairs, ~np.isfinite(pairs).all(axis=1), "must be finite")
     _refuse(pairs, pairs[:, 0] > pairs[:, 1], "are reversed")
     _refuse(

@@ -14,7 +14,7 @@ from gpude.algorithms.layout import Layout
 from gpude.algorithms.parts.steps import Search
 from gpude.algorithms.registry import Algorithm
 from gpude.arrays import Array, DType
-from gpude.box import Box, read_bounds, read_start
+from gpude.box import Box, largest_bound, read_bounds, read_start
 from gpude.checks import real_number, whole_number
 from gpude.objective import Objective
 
@@ -67,9 +67,7 @@ def make_job(
 ) -> Job:
     real = read_dtype(dtype)
     protocol = fun.protocol if isinstance(fun, Benchmark) else None
-    if bounds is None and not isinstance(fun, Benchmark):
-        raise ValueError("bounds are needed: one (low, high) pair per variable")
-    box = read_bounds(fun.bounds if bounds is None and isinstance(fun, Benchmark) else bounds, real)
+    box, start_box = _boxes(fun, bounds, real)
     dim = len(box.low)
     if isinstance(fun, Benchmark) and dim != fun.dim:
         raise ValueError(f"{fun.name} has {fun.dim} variables, but there are bounds for {dim}")
@@ -80,7 +78,7 @@ def make_job(
     search = registry.assemble(chosen, dim)
     return Job(
         bounds=box,
-        start_box=box,
+        start_box=start_box,
         given=read_start(x0, box, search.population),
         algorithm=chosen,
         search=search,
@@ -93,6 +91,19 @@ def make_job(
         objective=Objective(
             fun, dim, real, args if isinstance(args, tuple) else (args,), vectorized
         ),
+    )
+
+
+def _boxes(fun: object, bounds: Any, dtype: DType) -> tuple[Box, Box]:
+    """The bounds, and the box that runs start in. Only a benchmark can be unbounded."""
+    if bounds is not None:
+        box = read_bounds(bounds, dtype)
+        return box, box
+    if not isinstance(fun, Benchmark):
+        raise ValueError("bounds are needed: one (low, high) pair per variable")
+    limit = largest_bound(dtype)
+    return read_bounds(np.clip(fun.bounds, -limit, limit), dtype), read_bounds(
+        fun.start_bounds, dtype
     )
 
 

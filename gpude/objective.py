@@ -52,7 +52,8 @@ class Objective:
             raise ValueError(f"{fun.name} takes no args")
         self.dim = dim
         self.dtype = dtype
-        self._function = lambda x: fun(x, *args)
+        self.noise = fun.noise if isinstance(fun, Benchmark) else None
+        self._function = lambda x, noise=0.0: fun(x, noise) if self.noise else fun(x, *args)
         self.is_vectorized = vectorized or isinstance(fun, Benchmark)
         self.graph: View | None = None
         if isinstance(fun, Benchmark | Jit):
@@ -64,11 +65,11 @@ class Objective:
             return outside_program(self.dtype)
         return write_program(self.graph, self.dim, self.dtype)
 
-    def call(self, points: BackendArray) -> BackendArray:
+    def call(self, points: BackendArray, noise: Array | float = 0.0) -> BackendArray:
         """The values of the user's own function at the rows of `points`, which it may keep."""
         if not self.is_vectorized:
             return np.array([self._one_value(point) for point in points], float)
-        values = self._function(points)
+        values = self._function(points, noise)
         if not hasattr(values, "__dlpack__"):
             values = np.asarray(values)
         if tuple(values.shape) != (len(points),):

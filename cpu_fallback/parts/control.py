@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from cpu_fallback.draws import Purpose, Stream, below
+from cpu_fallback.draws import Purpose, Stream, below, standard_normal
 from cpu_fallback.proposal import Trials
 from cpu_fallback.twin import Field, Runs, Twin
 from gpude.arrays import Array
@@ -57,8 +57,7 @@ class Normal(Distribution):
         return self.deviation[runs]
 
     def deviate(self, first: Array, second: Array) -> Array:
-        deviates: Array = np.sqrt(-2 * np.log(first)) * np.sin(np.pi * (second - 0.5))
-        return deviates
+        return standard_normal(first, second)
 
 
 class Control(Twin, ABC):

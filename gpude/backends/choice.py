@@ -1,4 +1,4 @@
-"""Choosing a backend. Each is imported only when asked for, so `import gpude` never touches CUDA."""
+"""Choosing a backend. Each is imported only on demand, so `import gpude` never touches CUDA."""
 
 from collections.abc import Sequence
 from contextlib import suppress

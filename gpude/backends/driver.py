@@ -15,6 +15,8 @@ from gpude.job import Job
 from gpude.kernels.records import record_type
 from gpude.objective import Objective
 
+NOISES = (None, "normal", "uniform")
+
 
 class Phase(IntEnum):
     """As in gpude/kernels/engine.h."""
@@ -72,6 +74,7 @@ class KernelBatch(PaddedBatch):
             cache_size=program.cache_size,
             scratch_size=program.scratch_size,
             given=len(job.given),
+            noise=NOISES.index(job.objective.noise),
         )
 
     def _share(self, name: str, array: BackendArray) -> None:

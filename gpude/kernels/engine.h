@@ -57,7 +57,18 @@ template <class Self> struct Search {
         step.plan(run, run.stream(trial), run.block_of(block * LANES));
       });
     });
+    if (run.job.noise != NO_NOISE)
+      draw_noise(run, count);
     return true;
+  }
+
+  static GPUDE_INLINE void draw_noise(const Run& run, i32 count) {
+    team::share(blocks_for(count), [&](i32 block) {
+      const Draw draw = run.stream(lane_index() + block * LANES).draw(Purpose::NOISE);
+      const bool is_normal = run.job.noise == NORMAL_NOISE;
+      store(run.block_of(block * LANES).noise,
+            is_normal ? standard_normal(draw.word[0], draw.word[1]) : unit(draw.word[0]));
+    });
   }
 
   template <class Objective> static GPUDE_INLINE void build(const Run& run) {

@@ -1,4 +1,5 @@
-// The kernel that evaluates given points in full. The generated source has defined Objective.
+// The kernel that evaluates given points in full, without noise.
+// The generated source has defined Objective.
 #pragma once
 #include "stages.h"
 #include "team.h"
@@ -24,7 +25,7 @@ GPUDE_INLINE void evaluate_points(const Points& job) {
   team::share(i32(job.count), [&](i32 point) {
     const Real* x = job.points + point * job.row_size;
     const Real value =
-        Objective::evaluate({tables, x, {0, tables.dim}, cache, cache + job.cache_size});
+        Objective::evaluate({tables, x, {0, tables.dim}, cache, cache + job.cache_size, 0});
     publish(job.values[point], canonical(value));
   });
 }

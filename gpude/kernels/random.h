@@ -1,6 +1,7 @@
 // Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC 2011). Every draw has an address and there is no
 // generator state, so a run is the same however it is batched, scheduled or resumed.
 #pragma once
+#include "elementary.h"
 #include "real.h"
 
 namespace gpude {
@@ -16,6 +17,7 @@ enum class Purpose : u32 {
   MUTATION = 6,
   SPAN = 7,
   MASK = 8,
+  NOISE = 9,
 };
 
 struct Draw {
@@ -65,6 +67,11 @@ GPUDE_INLINE Reals fine_unit(Words high, Words low) {
     return unit(high);
   return convert<Real>(reinterpret<i32>(high >> 5)) * Real(0x1p-27) +
          convert<Real>(reinterpret<i32>(low >> 6)) * Real(0x1p-53);
+}
+
+// Box and Muller's transform. Half a turn of the sine takes each value as often as a whole turn.
+GPUDE_INLINE Reals standard_normal(Words first, Words second) {
+  return sqrt(Real(-2) * log_normal(unit(first))) * sinpi_unit(unit(second) - Real(0.5));
 }
 
 // Uniform on 0 to count - 1.

@@ -12,6 +12,9 @@ constexpr int MAX_DIFFERENCES = 4;
 // The two parameters that controls draw.
 enum Parameter { SCALE = 0, RATE = 1 };
 
+// What a noisy benchmark takes. The order is that of NOISES in gpude/backends/driver.py.
+enum Noise { NO_NOISE = 0, NORMAL_NOISE = 1, UNIFORM_NOISE = 2 };
+
 struct Counters {
   i64 run;
   i64 evaluations;
@@ -32,6 +35,7 @@ struct TrialBlock {
   Real parameter[2][LANES];
   Real weight[MAX_DIFFERENCES][LANES];
   Real density[LANES];
+  Real noise[LANES];
   Real value[LANES];
   Real gain[LANES];
   Real won[LANES];
@@ -87,6 +91,7 @@ struct Arguments {
   i64 cache_size;
   i64 scratch_size;
   i64 given;
+  i64 noise;
   // Where an objective outside the kernel gets its points and leaves their values.
   Real* points;
   const Real* values;

@@ -55,6 +55,7 @@ struct Evaluation : Tables {
   Span span;
   Real* cache;   // this point's own, already holding what copy_cache took from its base
   Real* scratch; // this group's own
+  Real noise;
 };
 
 // Calls `work(unit)` once for each unit that the span changes.

@@ -93,7 +93,8 @@ template <class Objective> GPUDE_INLINE void evaluate_trial(const Run& run, Tria
     sync_lanes();
   }
   const Real* row = run.trial_row(trial.number, trial.block.first_stored[trial.lane]);
-  const Real value = Objective::evaluate({run.tables(), row, span, cache, run.scratch()});
+  const Real value = Objective::evaluate(
+      {run.tables(), row, span, cache, run.scratch(), trial.block.noise[trial.lane]});
   publish(trial.block.value[trial.lane], canonical(value));
 }
 

@@ -34,6 +34,10 @@ class Point(Node):
     """The function's argument."""
 
 
+class Noise(Node):
+    """The random number that the engine draws for each evaluation of a noisy benchmark."""
+
+
 @dataclass(frozen=True, eq=False)
 class Constant(Node):
     values: Array

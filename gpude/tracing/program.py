@@ -114,6 +114,8 @@ class _Writer:
             return
         if isinstance(node, graph.Constant):
             code = self._load_constant(node.values[value.index])
+        elif isinstance(node, graph.Noise):
+            code = "at.noise"
         elif isinstance(node, graph.Elementwise):
             operands = [self._operand(operand, value.stage) for operand in value.operands]
             if node.operation in CONDITIONS:

@@ -17,11 +17,9 @@ template <class Self> struct Cauchy {
   }
 };
 
-// Box and Muller's transform. Half a turn of the sine takes each value as often as a whole turn.
 template <class Self> struct Normal {
   static GPUDE_INLINE Reals deviate(const Run& run, Words first, Words second) {
-    const Reals radius = sqrt(Real(-2) * log_normal(unit(first)));
-    return run.number(Self::deviation) * (radius * sinpi_unit(unit(second) - Real(0.5)));
+    return run.number(Self::deviation) * standard_normal(first, second);
   }
 };
 
