@@ -10,16 +10,25 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from benchmarks_gpu.model import Array, real_type
+from benchmarks_gpu.model import Array, cast, real_type
 
 # Products beyond these go on a logarithmic scale. The room left above them holds the logarithm
 # of any product of 100,000 finite factors.
 _LOG_CEILING = {"float32": math.log(1e30), "float64": math.log(1e300)}
 
+# Where v sin(sqrt |v|) is greatest within [-500, 500], and its value there.
+SCHWEFEL_CREST = 420.9687462275036
+SCHWEFEL_PEAK = 418.9828872724338
+
 
 def sphere(z: Array) -> Array:
     return np.sum(z * z, axis=-1)
+
+
+def elliptic(z: Array) -> Array:
+    return np.sum(cast(ramp(1e6, z.shape[-1]), z) * (z * z), axis=-1)
 
 
 def schwefel_2_21(z: Array) -> Array:
@@ -48,9 +57,18 @@ def rosenbrock(z: Array) -> Array:
     if z.shape[-1] == 1:
         # There are no terms, but a NaN must still show.
         return 0.0 * sphere(z)
-    head = z[..., :-1]
-    valley = head * (head + 2.0) - z[..., 1:]
-    return np.sum(100.0 * (valley * valley) + head * head, axis=-1)
+    return np.sum(_rosenbrock_term(z[..., :-1], z[..., 1:]), axis=-1)
+
+
+def griewank_rosenbrock(z: Array) -> Array:
+    """Griewank's function of each term of `rosenbrock`, closed into a ring."""
+    term = _rosenbrock_term(z, np.roll(z, -1, axis=-1))
+    return np.sum(term * term / 4000.0 + (1.0 - np.cos(term)), axis=-1)
+
+
+def _rosenbrock_term(z: Array, following: Array) -> Array:
+    valley = z * (z + 2.0) - following
+    return 100.0 * (valley * valley) + z * z
 
 
 def rastrigin(z: Array) -> Array:
@@ -66,6 +84,42 @@ def ackley(z: Array) -> Array:
     radius = np.sqrt(np.mean(z * z, axis=-1))
     ripple = np.mean(np.cos(math.tau * z) - 1.0, axis=-1)
     return 20.0 * (1.0 - np.exp(-0.2 * radius)) + math.e * (1.0 - np.exp(ripple))
+
+
+def weierstrass(z: Array) -> Array:
+    """The sum over z and j = 0..20 of 2^-j (1 - cos(2 pi 3^j z)).
+
+    With u = 4 sin(a)^2, tripling a gives u (3 - u)^2, which is far cheaper than a sine. It also
+    multiplies rounding errors by up to 9, so every seventh term starts from a fresh sine.
+    """
+    terms = []
+    for first in (0, 7, 14):
+        turns = z * 3.0**7 if first else z
+        z = turns - np.rint(turns)
+        chord = 2.0 * np.sin(math.pi * z)
+        u = chord * chord
+        for j in range(first, first + 7):
+            if j > first:
+                u = u * np.square(3.0 - u)
+            terms.append(0.5 ** (j + 1) * u)
+    return np.sum(sum(terms[1:], start=terms[0]), axis=-1)
+
+
+def schwefel_gap(wave: Array) -> Array:
+    """How far `wave`, a value of v sin(sqrt |v|), is below its peak.
+
+    A gap within the rounding of the peak counts as none, whichever sine computed it.
+    """
+    gap = SCHWEFEL_PEAK - wave
+    return np.where(gap < 2 * SCHWEFEL_PEAK * float(np.finfo(real_type(wave)).eps), 0.0, gap)
+
+
+def schaffer_f6(z: Array) -> Array:
+    """Schaffer's F6 of each pair of neighbours, closed into a ring."""
+    square = z * z
+    pair = square + np.roll(square, -1, axis=-1)
+    sine = np.sin(np.sqrt(pair))
+    return np.sum(0.5 + (sine * sine - 0.5) / np.square(1.0 + 0.001 * pair), axis=-1)
 
 
 def bohachevsky(z: Array) -> Array:
@@ -100,6 +154,20 @@ def _schaffer_term(s: Array) -> Array:
     tenth = twentieth * twentieth
     sine = np.sin(50.0 * tenth)
     return tenth * tenth * twentieth * (sine * sine + 1.0)
+
+
+def oscillation(z: Array) -> tuple[Array, Array]:
+    """h = log |z|, and the w for which z exp(w) is the transform called osz. Both are 0 at 0."""
+    h = np.log(np.where(z == 0, 1.0, np.abs(z)))
+    positive = z > 0
+    fast, slow = np.where(positive, 10.0 * h, 5.5 * h), np.where(positive, 7.9 * h, 3.1 * h)
+    return h, 0.049 * (np.sin(fast) + np.sin(slow))
+
+
+@lru_cache(maxsize=64)
+def ramp(top: float, n: int) -> NDArray[np.float64]:
+    """`n` numbers that rise geometrically from 1 to `top`."""
+    return np.array([top ** (i / (n - 1)) for i in range(n)])
 
 
 def _log(x: Array) -> Array:

@@ -1,6 +1,6 @@
 """What every suite is made of: its protocol, its functions and their instances."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
@@ -87,19 +87,51 @@ class FunctionInfo:
 
     title: str
     properties: tuple[str, ...]
+    # The function's number of variables, where that is not the suite's nominal dimension.
+    own_dim: int | None = field(default=None, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where an instance comes from: the organisers' files, or else a numbered seeded rule."""
+
+    folder: Path | None = None
+    instance: int = 0
+
+    @property
+    def label(self) -> str:
+        if self.folder is None:
+            return f"generated instance {self.instance}"
+        return f"official data from {self.folder}"
 
 
 @dataclass(frozen=True, eq=False)
 class Suite:
-    """A named set of functions. `dimensions` are the protocol's; a suite may accept others."""
+    """A named set of functions. `dimensions` are the protocol's, out of `accepted_dims`."""
 
     name: str
     title: str
     dimensions: tuple[int, ...]
     default_dim: int
+    accepted_dims: Sequence[int]
     functions: Mapping[str, FunctionInfo] = field(repr=False)
-    # Takes a key of `functions`, a dimension (which it checks) and the official data's folder.
-    build: Callable[[str, int, Path | None], Benchmark] = field(repr=False)
+    # Takes a key of `functions` and an accepted dimension.
+    build: Callable[[str, int, Source], Benchmark] = field(repr=False)
+
+
+UNIMODAL_SEPARABLE = ("unimodal", "separable")
+UNIMODAL = ("unimodal", "nonseparable")
+MULTIMODAL_SEPARABLE = ("multimodal", "separable")
+MULTIMODAL = ("multimodal", "nonseparable")
+
+
+def cube(low: float, high: float, dim: int) -> NDArray[np.float64]:
+    return np.tile([float(low), float(high)], (dim, 1))
+
+
+def cast(constant: NDArray[np.float64], x: Array) -> Array:
+    """`constant` in the type of `x`, so that it does not promote float32."""
+    return constant.astype(real_type(x), copy=False)
 
 
 def real_type(x: Array) -> np.dtype[Any]:

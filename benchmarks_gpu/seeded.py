@@ -1,6 +1,6 @@
 """The random numbers of generated instances.
 
-NumPy may change its distributions between releases, so these use integer arithmetic alone.
+NumPy may change its distributions between releases, so these use exactly rounded arithmetic alone.
 The generator is SplitMix64 (Steele, Lea and Flood, 2014).
 """
 
@@ -8,6 +8,9 @@ import hashlib
 
 import numpy as np
 from numpy.typing import NDArray
+
+from benchmarks_gpu import matrices
+from benchmarks_gpu.logarithm import fdlibm_log
 
 
 def splitmix64(seed: int, count: int) -> NDArray[np.uint64]:
@@ -19,11 +22,34 @@ def splitmix64(seed: int, count: int) -> NDArray[np.uint64]:
     return np.asarray(z ^ (z >> np.uint64(31)), dtype=np.uint64)
 
 
+def seed_of(key: str, instance: int) -> int:
+    digest = hashlib.sha256(f"{key}/{instance}".encode()).digest()
+    return int.from_bytes(digest[:8], "big")
+
+
 def uniform(
     key: str, count: int, low: float, high: float, *, instance: int = 0
 ) -> NDArray[np.float64]:
     """The first `count` numbers of the stream that `key` and `instance` name."""
-    digest = hashlib.sha256(f"{key}/{instance}".encode()).digest()
-    bits = splitmix64(int.from_bytes(digest[:8], "big"), count)
+    bits = splitmix64(seed_of(key, instance), count)
     unit = (bits >> np.uint64(11)).astype(np.float64) * 2.0**-53
     return low + (high - low) * unit
+
+
+def normal(key: str, count: int, *, instance: int = 0) -> NDArray[np.float64]:
+    """Standard normal numbers by Marsaglia's polar method."""
+    # Each pair gives pi / 2 numbers on average, so this many never run short.
+    pairs = uniform(key, 2 * count + 200, -1.0, 1.0, instance=instance).reshape(-1, 2)
+    radii = pairs[:, 0] * pairs[:, 0] + pairs[:, 1] * pairs[:, 1]
+    inside = (radii > 0) & (radii < 1)
+    scales = np.sqrt(-2.0 * fdlibm_log(radii[inside]) / radii[inside])
+    return np.ravel(pairs[inside] * scales[:, None])[:count]
+
+
+def permutation(key: str, count: int, *, instance: int = 0) -> NDArray[np.intp]:
+    return np.argsort(splitmix64(seed_of(key, instance), count), kind="stable")
+
+
+def rotation(key: str, dim: int, *, instance: int = 0) -> NDArray[np.float64]:
+    """A uniformly distributed orthogonal matrix."""
+    return matrices.orthonormalised(normal(key, dim * dim, instance=instance).reshape(dim, dim))

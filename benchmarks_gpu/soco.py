@@ -1,10 +1,9 @@
 """The 19 scalable functions of Herrera, Lozano and Molina (Soft Computing special issue, 2010).
 
-They follow the organisers' C code, quirks included; docs/benchmarks.md lists those.
+They follow the organisers' C code, quirks included; docs/suites/soco.md lists those.
 """
 
 from dataclasses import dataclass
-from pathlib import Path
 from types import MappingProxyType
 
 import numpy as np
@@ -13,7 +12,19 @@ from numpy.typing import NDArray
 from benchmarks_gpu import base_functions as base
 from benchmarks_gpu import seeded
 from benchmarks_gpu.datafiles import read_numbers
-from benchmarks_gpu.model import Benchmark, Function, FunctionInfo, Protocol, Suite
+from benchmarks_gpu.model import (
+    MULTIMODAL,
+    MULTIMODAL_SEPARABLE,
+    UNIMODAL,
+    UNIMODAL_SEPARABLE,
+    Benchmark,
+    Function,
+    FunctionInfo,
+    Protocol,
+    Source,
+    Suite,
+    cube,
+)
 from benchmarks_gpu.transforms import Shifted, Subset, Sum
 
 MIN_DIM = 4  # below this a hybrid has an empty part
@@ -89,10 +100,8 @@ def _split(dim: int, share: float) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     return np.flatnonzero(in_first), np.flatnonzero(~in_first)
 
 
-_UNI_SEP = ("unimodal", "separable")
-_UNI_NONSEP = ("unimodal", "nonseparable")
-_MULTI_SEP = ("multimodal", "separable")
-_MULTI_NONSEP = ("multimodal", "nonseparable")
+_UNI_SEP, _UNI_NONSEP = UNIMODAL_SEPARABLE, UNIMODAL
+_MULTI_SEP, _MULTI_NONSEP = MULTIMODAL_SEPARABLE, MULTIMODAL
 _HYBRID = (*_MULTI_NONSEP, "hybrid")
 
 # fmt: off
@@ -131,38 +140,33 @@ _RECIPES: dict[str, _Recipe] = {
 # fmt: on
 
 
-def _build(key: str, dim: int, folder: Path | None) -> Benchmark:
-    if not MIN_DIM <= dim <= MAX_DIM:
-        raise ValueError(f"soco takes a dim from {MIN_DIM} to {MAX_DIM}, got {dim}")
+def _build(key: str, dim: int, source: Source) -> Benchmark:
     recipe = _RECIPES[key]
-    shift, instance = _shift(recipe, dim, folder)
-    function, optimum, bias = recipe.assemble(shift)
+    function, optimum, bias = recipe.assemble(_shift(recipe, dim, source))
     budget = 5000 * dim
     return Benchmark(
         name=f"soco/{key}",
         title=recipe.title,
         dim=dim,
         function=function,
-        bounds=np.tile([-recipe.radius, recipe.radius], (dim, 1)),
+        bounds=cube(-recipe.radius, recipe.radius, dim),
         optimum=optimum,
         bias=bias,
-        instance=instance,
+        instance=source.label,
         protocol=Protocol(max_evals=budget, runs=25, checkpoints=(budget,), zero_threshold=1e-14),
     )
 
 
-def _shift(recipe: _Recipe, dim: int, folder: Path | None) -> tuple[NDArray[np.float64], str]:
-    """The shift vector, and a label that says where it came from."""
+def _shift(recipe: _Recipe, dim: int, source: Source) -> NDArray[np.float64]:
     name = recipe.shift_name
-    if folder is None:
-        return seeded.uniform(f"soco/{name}", dim, *SHIFT_RANGES[name]), "generated instance 0"
+    if source.folder is None:
+        return seeded.uniform(f"soco/{name}", dim, *SHIFT_RANGES[name], instance=source.instance)
     if dim > OFFICIAL_DIM:
         raise ValueError(
             f"the official soco data stop at dim {OFFICIAL_DIM}, got {dim}; "
             "leave out the data folder to use a generated instance"
         )
-    numbers = read_numbers(folder / f"{name}.txt", OFFICIAL_DIM, recipe.radius)
-    return numbers[:dim], f"official data from {folder}"
+    return read_numbers(source.folder / f"{name}.txt", OFFICIAL_DIM, recipe.radius)[:dim]
 
 
 SUITE = Suite(
@@ -170,6 +174,7 @@ SUITE = Suite(
     title="Scalable functions of the Soft Computing special issue (2010)",
     dimensions=(50, 100, 200, 500, 1000),
     default_dim=1000,
+    accepted_dims=range(MIN_DIM, MAX_DIM + 1),
     functions=MappingProxyType(_RECIPES),
     build=_build,
 )
