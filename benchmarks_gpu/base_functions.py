@@ -75,6 +75,14 @@ def rastrigin(z: Array) -> Array:
     return np.sum(z * z + 10.0 * (1.0 - np.cos(math.tau * z)), axis=-1)
 
 
+def rastrigin_as_printed(z: Array) -> Array:
+    """`rastrigin` in the reference codes' order, which rounds a term below 1e-15 to 0.
+
+    That shows where a suite weights the terms heavily, or reports errors with no threshold.
+    """
+    return np.sum(z * z - 10.0 * np.cos(math.tau * z) + 10.0, axis=-1)
+
+
 def griewank(z: Array) -> Array:
     waves = np.cos(z * _inverse_roots(z.shape[-1], real_type(z)))
     return sphere(z) / 4000.0 + (1.0 - np.prod(waves, axis=-1))

@@ -129,7 +129,7 @@ def cube(low: float, high: float, dim: int) -> NDArray[np.float64]:
     return np.tile([float(low), float(high)], (dim, 1))
 
 
-def cast(constant: NDArray[np.float64], x: Array) -> Array:
+def cast(constant: NDArray[np.floating[Any]], x: Array) -> Array:
     """`constant` in the type of `x`, so that it does not promote float32."""
     return constant.astype(real_type(x), copy=False)
 

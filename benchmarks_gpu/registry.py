@@ -7,12 +7,24 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks_gpu import cec2013, seeded, soco
+from benchmarks_gpu import (
+    cec2005,
+    cec2010,
+    cec2013,
+    cec2013_lsgo,
+    classic,
+    seeded,
+    soco,
+    tanabe2016,
+)
 from benchmarks_gpu.model import Benchmark, Source, Suite
 from benchmarks_gpu.names import unknown_name
 from benchmarks_gpu.transforms import Subset
 
-SUITES: dict[str, Suite] = {module.SUITE.name: module.SUITE for module in (soco, cec2013)}
+SUITES: dict[str, Suite] = {
+    module.SUITE.name: module.SUITE
+    for module in (soco, cec2010, cec2013, cec2013_lsgo, cec2005, classic, tanabe2016)
+}
 
 
 def benchmark(
