@@ -1,0 +1,70 @@
+"""Driving a backend's batch directly, and comparing states."""
+
+import numpy as np
+
+import gpude
+from gpude.backends.choice import choose_backend
+from gpude.backends.state import state_shapes
+from gpude.job import make_job
+
+
+@gpude.jit
+def valley(x):
+    """Cheap to compile, and incremental with a reach into neighbouring blocks."""
+    return np.sum((x[..., 1:] - x[..., :-1]) ** 2, axis=-1) + np.sum(np.abs(x - 1), axis=-1)
+
+
+def outside(x):
+    """The same function, for the kernels that stop to ask for values."""
+    return valley(x)
+
+
+def uneven_bounds(dim):
+    return [(-1 - k % 3, 2 + k % 5) for k in range(dim)]
+
+
+def start(backend, fun=outside, dim=13, *, threads=None, **options):
+    options = {"seed": 7, "runs": 2, "max_evals": 10**6, "vectorized": fun is outside} | options
+    bounds = None if isinstance(fun, gpude.Benchmark) else uneven_bounds(dim)
+    job = make_job(fun, bounds, **options)
+    return choose_backend(backend, prefer_gpu=False, threads=threads).start(job)
+
+
+def advance(batch, evaluations=None):
+    batch.advance(evaluations or batch.job.budget, lambda spent: False)
+    return batch
+
+
+def ask(batch):
+    points = batch.ask(batch.job.budget)
+    return points.get() if hasattr(points, "get") else points
+
+
+def state_of(batch, runs=slice(None)):
+    """The state, with the counters one by one, and without what a step leaves behind in them."""
+    state = {name: batch.read(name)[runs] for name in state_shapes(batch.job)}
+    counters = state.pop("counters")
+    lasting = [name for name in counters.dtype.names if name not in ("step_kind", "trials")]
+    return state | {name: counters[name] for name in lasting}
+
+
+def assert_same_bits(actual, expected):
+    assert actual.keys() == expected.keys()
+    for name, array in expected.items():
+        np.testing.assert_array_equal(actual[name], array, err_msg=name, strict=True)
+
+
+def field(batch, kind, name, occurrence=0):
+    """One field of a part, with a row per run."""
+    slots = []
+
+    def visit(placed):
+        if isinstance(placed.part, kind):
+            slots.append(placed.slots[name])
+        for child in placed.children.values():
+            for each in child if isinstance(child, tuple) else (child,):
+                visit(each)
+
+    visit(batch.job.layout.root)
+    begin, end = batch.job.layout.offsets[slots[occurrence] :][:2]
+    return batch.read("memory")[:, begin:end]

@@ -1,0 +1,130 @@
+"""`gpude run` and `gpude list`."""
+
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import gpude
+from gpude.algorithms.registry import ALGORITHMS
+from gpude.cli import main
+
+SMALL = "run --suite soco --functions 1 --dim 10 --runs 3 --max-evals 2e3 --seed 5 --backend numpy"
+
+
+def output(capsys, command, *more):
+    assert main([*command.split(), *more]) == 0
+    return capsys.readouterr().out
+
+
+def rows(text):
+    return [line.split() for line in text.splitlines() if "soco/" in line]
+
+
+def test_a_row_holds_the_statistics_of_minimize(capsys):
+    text = output(capsys, SMALL)
+    problem = gpude.benchmark("soco/f1", 10)
+    errors = gpude.minimize(problem, runs=3, max_evals=2000, seed=5, backend="numpy").runs.fun
+    expected = [f"{summary(errors):.2e}" for summary in (np.min, np.median, np.max, np.mean)]
+    assert rows(text)[0][:-1] == ["gade", "soco/f1", "10", "3", "2000", *expected]
+    assert "backend:  numpy" in text
+    assert "generated instance" in text
+
+
+def test_lists_make_a_grid(capsys):
+    text = output(
+        capsys,
+        SMALL,
+        "--functions",
+        "2-3,f9,2",
+        "--dim",
+        "4,7",
+        "--algorithm",
+        "gade,de(F=1)",
+        "--max-evals",
+        "70",
+    )
+    assert [tuple(row[:3]) for row in rows(text)] == [
+        (name, f"soco/f{number}", dim)
+        for name in ("gade", "de(F=1)")
+        for dim in ("4", "7")
+        for number in (2, 3, 9)
+    ]
+
+
+def test_errors_below_the_threshold_print_as_zero(capsys):
+    problem = gpude.benchmark("soco/f1", 4)
+    assert 0 < gpude.minimize(problem, max_evals=14_000, seed=5, backend="numpy").fun < 1e-14
+    text = output(capsys, SMALL, "--dim", "4", "--runs", "1", "--max-evals", "14000")
+    assert rows(text)[0][5:9] == ["0.00e+00"] * 4
+
+
+def test_a_data_folder_is_used_and_named(capsys, tmp_path):
+    np.savetxt(tmp_path / "sphere.txt", np.ones(1000))
+    text = output(capsys, SMALL, "--data", str(tmp_path))
+    assert f"official data from {tmp_path}" in text
+    assert rows(text)[0][5:9] != rows(output(capsys, SMALL))[0][5:9]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--suite sooc", "did you mean 'soco'"),
+        ("--functions 1-20", "unknown soco function 'f20'"),
+        ("--functions 5-2", "runs backwards"),
+        ("--algorithm gade,dee", "did you mean 'de'"),
+        ("--backend gpu", "unknown backend"),
+        ("--dim 3", "from 4"),
+        ("--dim ten", "expected a whole number, got 'ten'"),
+        ("--runs 0", "runs must be from 1"),
+        ("--max-evals 0.5", "expected a whole number"),
+        ("--seed -1", "seed must be from 0"),
+        ("--threads 0", "threads must be from 1"),
+        ("--data no-such-folder", "no-such-folder"),
+        ("--runs 1e9", "TB of memory"),
+        ("--colour", "unrecognized arguments"),
+    ],
+)
+def test_bad_input_gets_one_line_before_any_work(capsys, flags, message):
+    assert main(f"{SMALL} {flags}".split()) == 2
+    captured = capsys.readouterr()
+    assert captured.out == ""
+    (line,) = captured.err.splitlines()
+    assert message in line
+
+
+@pytest.mark.parametrize("backend", ["cpu", "numpy"])
+def test_ctrl_c_stops_an_endless_run_without_a_traceback(backend):
+    command = [
+        sys.executable,
+        "-m",
+        "gpude",
+        *SMALL.split(),
+        "--max-evals=1e13",
+        f"--backend={backend}",
+    ]
+    with subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        # A test runner in the background ignores the signal, and its children would too.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            next(line for line in process.stdout if "median" in line)
+            with pytest.raises(subprocess.TimeoutExpired):
+                process.wait(0.3)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(120) == 130
+            assert process.stderr.read() == "gpude: interrupted\n"
+        finally:
+            process.kill()
+
+
+def test_list_shows_algorithms_suites_and_functions(capsys):
+    overview = output(capsys, "list").split()
+    assert {*ALGORITHMS, "auto", "soco"} <= set(overview)
+    assert "Shifted Rastrigin" in output(capsys, "list soco")
