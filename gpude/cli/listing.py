@@ -50,16 +50,24 @@ def _functions(suite: Suite) -> Iterator[str]:
     protocol = problems[0].protocol
     yield f"{suite.name}: {suite.title}"
     yield f"Dimensions: {', '.join(map(str, suite.dimensions))} (default {suite.default_dim})"
-    yield f"Runs: {protocol.runs}. Errors below {protocol.zero_threshold:g} count as 0."
+    threshold = f" Errors below {protocol.zero_threshold:g} count as 0."
+    yield f"Runs: {protocol.runs}.{threshold if protocol.zero_threshold else ''}"
+    shared = len({problem.protocol.checkpoints for problem in problems}) == 1
+    if shared:
+        yield f"Checkpoints at D={suite.default_dim}: {_counts(protocol.checkpoints)}"
     yield f"Default instance: {problems[0].instance}\n"
     rows = [("function", "name", "range", f"evaluations at D={suite.default_dim}", "properties")]
     for problem, (key, info) in zip(problems, suite.functions.items(), strict=True):
-        low, high = problem.bounds[0]
-        checkpoints = ", ".join(f"{at:g}" for at in problem.protocol.checkpoints)
-        rows.append(
-            (key, info.title, f"[{low:g}, {high:g}]", checkpoints, ", ".join(info.properties))
-        )
+        low, high = problem.start_bounds[0]
+        box = f"{'' if low == problem.bounds[0, 0] else 'starts in '}[{low:g}, {high:g}]"
+        counts = [problem.protocol.max_evals] if shared else problem.protocol.checkpoints
+        notes = [*info.properties, *([f"D={info.own_dim}"] if info.own_dim else [])]
+        rows.append((key, info.title, box, _counts(counts), ", ".join(notes)))
     yield from _columns(rows)
+
+
+def _counts(counts: Iterable[int]) -> str:
+    return ", ".join(f"{count:g}" for count in counts)
 
 
 def _columns(rows: Iterable[Sequence[str]]) -> Iterator[str]:

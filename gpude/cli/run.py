@@ -31,9 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--runs", type=count, metavar="N", help="independent runs (default: the suite's)")
     add("--max-evals", type=count, metavar="N", help="evaluations per run (default: the suite's)")
     add("--seed", type=count, metavar="N", help="(default: drawn, and printed)")
-    add(
-        "--data", metavar="FOLDER", help="the suite's official data (default: a generated instance)"
-    )
+    add("--data", metavar="FOLDER", help="the suite's official data (default: instance 0)")
+    add("--instance", type=count, default=0, metavar="N", help="another generated instance")
+    add("--permute", action="store_true", help="shuffle the variables")
     add("--backend", default="auto", help=f"{', '.join(BACKENDS)} or auto (default)")
     add("--dtype", default="float64", help="float64 (default) or float32")
     add("--threads", type=count, metavar="N", help="for the cpu backend (default: one per core)")
@@ -44,7 +44,13 @@ def prepare(arguments: argparse.Namespace) -> Callable[[], int]:
     suite = suite_named(arguments.suite)
     algorithms = list(dict.fromkeys(map(algorithm, split_list(arguments.algorithm))))
     benchmarks = [
-        benchmark(f"{suite.name}/{key}", dim, data=arguments.data)
+        benchmark(
+            f"{suite.name}/{key}",
+            dim,
+            data=arguments.data,
+            instance=arguments.instance,
+            permute=arguments.permute,
+        )
         for dim in arguments.dim or [suite.default_dim]
         for key in function_keys(arguments.functions, suite)
     ]
