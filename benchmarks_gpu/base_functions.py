@@ -80,7 +80,9 @@ def rastrigin_as_printed(z: Array) -> Array:
 
     That shows where a suite weights the terms heavily, or reports errors with no threshold.
     """
-    return np.sum(z * z - 10.0 * np.cos(math.tau * z) + 10.0, axis=-1)
+    # Unlike the kernels' cos, this rounds correctly near 1, as the reference codes' cos does.
+    cosine = 1.0 - 2.0 * np.square(np.sin(math.pi * z))
+    return np.sum(z * z - 10.0 * cosine + 10.0, axis=-1)
 
 
 def griewank(z: Array) -> Array:
