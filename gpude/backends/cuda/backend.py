@@ -10,7 +10,8 @@ import numpy as np
 from gpude.arrays import Array, row_size
 from gpude.backends.cuda import planning
 from gpude.backends.cuda.batch import LAUNCH_SECONDS, GpuBatch
-from gpude.backends.cuda.gpu import Gpu, GpuMemory, find_gpus
+from gpude.backends.cuda.gpu import Gpu, find_gpus
+from gpude.backends.cuda.memory import GpuMemory
 from gpude.backends.cuda.waves import WaveBatch
 from gpude.backends.driver import Pacer, PointBatch
 from gpude.backends.host import check_host_memory, size_text
@@ -76,12 +77,13 @@ class CudaBackend(Backend):
 
     def start(self, job: Job) -> Batch:
         wave = replace(job, runs=job.runs[: self._wave_size(job)])
-        stages = [GpuBatch(wave, gpu, _kernel(job, gpu)) for gpu in self._gpus_for(job)]
+        gpus = self._gpus_for(job)[: -(-len(job.runs) // len(wave.runs))]
+        stages = [GpuBatch(wave, gpu, _kernel(job, gpu)) for gpu in gpus]
         return stages[0] if wave.runs == job.runs else WaveBatch(job, stages)
 
     def evaluate(self, objective: Objective, points: Array) -> Array:
         gpu, program = self.gpus[0], objective.program
-        memory = GpuMemory(gpu, gpu.new_stream())
+        memory = GpuMemory(gpu, has_own_stream=True)
         kernel = gpu.kernel(evaluate_source(program, objective.dtype), "evaluate")
         numbers = row_size(objective.dim) + 1 + program.cache_size + program.scratch_size
         fitting = max(1, planning.usable(gpu.free_memory()) // (2 * numbers * points.itemsize))

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from gpude.arrays import BackendArray
-from gpude.backends.cuda.gpu import Gpu, GpuMemory
+from gpude.backends.cuda.gpu import Gpu
+from gpude.backends.cuda.memory import GpuMemory
 from gpude.backends.cuda.planning import plan_shape
 from gpude.backends.driver import KernelBatch, Pacer, Phase
 from gpude.backends.interface import Watch
@@ -28,8 +29,8 @@ class GpuBatch(KernelBatch):
         self._shape = plan_shape(job.search.most_trials, gpu.limits)
         # On a stream of its own a batch runs beside others. One whose objective is outside stays on
         # the caller's, so that our kernels and the objective's are in order.
-        stream = gpu.new_stream() if job.objective.graph else None
-        super().__init__(job, GpuMemory(gpu, stream), self._shape.groups)
+        memory = GpuMemory(gpu, has_own_stream=job.objective.graph is not None)
+        super().__init__(job, memory, self._shape.groups)
         self._kernel = kernel
         # Work is counted in steps of one run. The least is one step of as many as run at once.
         self._least_runs = max(1, gpu.limits.resident_blocks // self._shape.blocks)
@@ -41,12 +42,10 @@ class GpuBatch(KernelBatch):
     def _launch_phases(self, runs: range, first: int, count: int) -> None:
         """Launches `count` phases: at once, or one by one where several blocks share a run."""
         self.arguments["first_run"] = runs.start
-        is_fused = self._shape.blocks == 1
-        for phase in [first] if is_fused else np.arange(first, first + count) % len(Phase):
-            self.arguments["first_phase"], self.arguments["phases"] = (
-                phase,
-                count if is_fused else 1,
-            )
+        per_launch = count if self._shape.blocks == 1 else 1
+        for position in range(first, first + count, per_launch):
+            phase = position % len(Phase)
+            self.arguments["first_phase"], self.arguments["phases"] = phase, per_launch
             grid = len(runs), self._shape.blocks if phase in _SPREADABLE else 1
             self.memory.launch(self._kernel, grid, self._shape.threads, self.arguments)
 
@@ -66,9 +65,10 @@ class GpuBatch(KernelBatch):
 
             began = time.perf_counter()
             self._launch_phases(runs, Phase.PLAN, steps * len(Phase))
+            self.memory.wait()
             counters[these] = as_counters(self.memory.download(self.arrays["counters"][these]))
             # Runs that have ended make a launch look cheap.
-            if busy := np.count_nonzero(has_work(counters[these], until)):
+            if busy := int(has_work(counters[these], until).sum()):
                 self._pacer.took(steps * max(busy, self._least_runs), time.perf_counter() - began)
             turn = runs.stop
             if watch(int(counters["evaluations"].sum())):

@@ -1,4 +1,4 @@
-"""One GPU: its limits, its memory, its kernels, and what its faults mean."""
+"""One GPU: its limits, its kernels, and what its faults mean."""
 
 import threading
 from collections.abc import Iterator
@@ -6,22 +6,28 @@ from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
-import numpy as np
-
-from gpude.arrays import Array, BackendArray, DType
 from gpude.backends.cuda import installation
 from gpude.backends.cuda.planning import Limits
 from gpude.backends.host import size_text
 from gpude.backends.interface import Resources
-from gpude.backends.memory import Memory
 from gpude.errors import BackendUnavailable
 
 # Contraction would round differently from the host.
 NVRTC_OPTIONS = ("--std=c++17", "--fmad=false")
 
 _OUT_OF_MEMORY = 2
-_TIMED_OUT = 702
-_DLPACK_HOST = 1
+_NEWER_NVRTC = "a GPU newer than NVRTC needs the newest cuda13 extra"
+# By CUDA's status code.
+_CURES = {
+    46: "another program has it to itself; wait for that, or choose another device",
+    209: _NEWER_NVRTC,
+    222: "the driver is older than NVRTC; update it, or unset CUPY_COMPILE_WITH_PTX",
+    702: (
+        "its display's watchdog ended a launch; in a new process, use a GPU that drives no "
+        "display, or a smaller population"
+    ),
+}
+_GENERAL_CURE = "CUDA stays unusable in this process, so start a new one, and try 'gpude doctor'"
 # By NVRTC's major version.
 _OLDEST_CAPABILITY = {13: (7, 5)}
 
@@ -34,9 +40,9 @@ def find_gpus(resources: Resources) -> list["Gpu"]:
     if wanted is None:
         wanted = (installation.import_cupy().cuda.runtime.getDevice(),)
     if (last := max(wanted)) >= count:
+        known = ", ".join(map(str, range(count)))
         installation.unavailable(
-            f"there is no GPU {last}",
-            f"choose from {', '.join(map(str, range(count)))}, as CUDA_VISIBLE_DEVICES numbers them",
+            f"there is no GPU {last}", f"choose from {known}, as CUDA_VISIBLE_DEVICES numbers them"
         )
     gpus = [Gpu(index) for index in wanted]
     for gpu in gpus:
@@ -58,6 +64,7 @@ class Gpu:
             self.capability = divmod(int(device.compute_capability), 10)
             self.bus_id: str = device.pci_bus_id
             attributes = device.attributes
+        self.has_watchdog = bool(attributes.get("KernelExecTimeout"))
         self.limits = Limits(attributes["MultiProcessorCount"], attributes["MaxThreadsPerBlock"])
 
     def __str__(self) -> str:
@@ -75,12 +82,8 @@ class Gpu:
         except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
             if error.status == _OUT_OF_MEMORY:
                 raise self._out_of_memory(error) from None
-            cure = "CUDA stays unusable in this process, so start a new one, and try 'gpude doctor'"
-            if error.status == _TIMED_OUT:
-                cure = "its display's watchdog ended a launch; use a GPU that drives no display, or a smaller population, in a new process"
-            raise BackendUnavailable(
-                f"{self} failed ({installation.first_line(error)}); {cure}"
-            ) from error
+            cause, cure = installation.first_line(error), _CURES.get(error.status, _GENERAL_CURE)
+            raise BackendUnavailable(f"{self} failed ({cause}); {cure}") from error
 
     def _out_of_memory(self, error: Exception) -> MemoryError:
         wanted = getattr(error, "_size", None)
@@ -98,19 +101,32 @@ class Gpu:
             limit: int = pool.get_limit()
             return min(free, limit - pool.used_bytes()) if limit else free
 
-    def new_stream(self) -> Any:
+    def release_idle_memory(self) -> None:
         with self.in_use():
-            return self.cupy.cuda.Stream(non_blocking=True)
+            self.cupy.get_default_memory_pool().free_all_blocks()
 
     def kernel(self, source: str, entry: str) -> Any:
-        with self.in_use(), _compiling(source):
-            try:
+        try:
+            with self.in_use(), _compiling(source):
                 return _module(self.cupy, source).get_function(entry)
-            except self.cupy.cuda.compiler.CompileException as error:
-                raise BackendUnavailable(
-                    f"NVRTC could not build a kernel for {self} ({installation.first_line(error)}); "
-                    "a GPU newer than NVRTC needs the newest cuda extra"
-                ) from error
+        except BackendUnavailable:
+            raise
+        except self.cupy.cuda.compiler.CompileException as error:
+            # Warnings may come first in the log.
+            lines = (line.strip() for line in str(error).splitlines() if "error" in line)
+            reason = next(lines, installation.first_line(error))
+            cure = _NEWER_NVRTC if "arch" in reason else "reinstall the cuda extra"
+            raise BackendUnavailable(
+                f"NVRTC could not build a kernel for {self} ({reason}); {cure}"
+            ) from error
+        except (OSError, RuntimeError) as error:
+            # CuPy writes a cache, and looks for CUDA's headers though our kernels include none.
+            cure = "reinstall the cuda extra, or set CUDA_PATH"
+            if isinstance(error, OSError):
+                cure = "set CUPY_CACHE_DIR to a folder that can be written"
+            raise BackendUnavailable(
+                f"CuPy could not build a kernel ({installation.first_line(error)}); {cure}"
+            ) from error
 
 
 @cache
@@ -122,43 +138,3 @@ def _module(cupy: Any, source: str) -> Any:
 @cache
 def _compiling(source: str) -> threading.Lock:
     return threading.Lock()
-
-
-class GpuMemory(Memory):
-    """Everything goes through one stream, or without one through the caller's current stream."""
-
-    def __init__(self, gpu: Gpu, stream: Any) -> None:
-        self.gpu = gpu
-        self._stream = stream
-
-    def zeros(self, shape: tuple[int, ...], dtype: DType) -> BackendArray:
-        with self.gpu.in_use(self._stream):
-            return self.gpu.cupy.zeros(shape, dtype)
-
-    def address(self, array: BackendArray) -> int:
-        return int(array.data.ptr)
-
-    def assign(self, array: BackendArray, values: BackendArray) -> None:
-        if not array.size:
-            return
-        cupy = self.gpu.cupy
-        with self.gpu.in_use(self._stream):
-            if not isinstance(values, np.ndarray) and values.__dlpack_device__()[0] == _DLPACK_HOST:
-                values = np.from_dlpack(values)
-            if isinstance(values, np.ndarray):
-                with np.errstate(over="ignore"):
-                    array.set(np.ascontiguousarray(values, array.dtype))
-            else:
-                cupy.copyto(
-                    array, values if isinstance(values, cupy.ndarray) else cupy.from_dlpack(values)
-                )
-
-    def download(self, array: BackendArray) -> Array:
-        """It waits for the stream, which is all the synchronising that the backend needs."""
-        with self.gpu.in_use(self._stream):
-            copy: Array = array.get()
-        return copy
-
-    def launch(self, kernel: Any, grid: tuple[int, int], threads: int, arguments: Array) -> None:
-        with self.gpu.in_use(self._stream):
-            kernel(grid, (threads,), (arguments[()],))

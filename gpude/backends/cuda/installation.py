@@ -8,6 +8,12 @@ _EXTRAS = (
     "install gpude with the extra cuda13 (driver 580 or newer) or cuda12 (driver 525 or newer)"
 )
 _OLDEST_DRIVERS = {12: 525, 13: 580}
+# By CUDA's status code.
+_CURES = {
+    3: "a forked process cannot use its parent's CUDA, so start processes by 'spawn'",
+    803: "the driver's parts differ in version, so reboot or reinstall it",
+}
+_GENERAL_CURE = "check nvidia-smi and CUDA_VISIBLE_DEVICES"
 
 
 def unavailable(cause: str, cure: str) -> NoReturn:
@@ -24,7 +30,9 @@ def import_cupy() -> Any:
     except ImportError as error:
         if error.name == "cupy":
             unavailable("CuPy is not installed", _EXTRAS)
-        unavailable(f"CuPy fails to import ({first_line(error)})", f"remove it, and {_EXTRAS}")
+        # CuPy wraps the cause in a page of general advice.
+        cause = first_line(error.__cause__ or error)
+        unavailable(f"CuPy fails to import ({cause})", f"remove it, and {_EXTRAS}")
     return cupy
 
 
@@ -64,9 +72,8 @@ def device_count() -> int:
     try:
         count: int = runtime.getDeviceCount()
     except runtime.CUDARuntimeError as error:
-        count, detail = 0, first_line(error)
-    else:
-        detail = "the driver lists none"
+        cure = _CURES.get(error.status, _GENERAL_CURE)
+        unavailable(f"no GPU is usable ({first_line(error)})", cure)
     if count == 0:
-        unavailable(f"no GPU is usable ({detail})", "check nvidia-smi and CUDA_VISIBLE_DEVICES")
+        unavailable("the driver lists no GPU", _GENERAL_CURE)
     return count

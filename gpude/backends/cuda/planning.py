@@ -17,6 +17,8 @@ _MOST_FUSED_TRIALS = 256
 _TRIALS_PER_SPREAD_GROUP = 2
 # The rest is left for kernels' code, the pool's rounding, and other programs.
 _USABLE_SHARE = 0.9
+# The points handed to an outside objective, those of the step before, and two for its own use.
+_COPIES_OF_POINTS = 4
 
 
 @dataclass(frozen=True)
@@ -56,8 +58,7 @@ def plan_shape(trials: int, limits: Limits) -> Shape:
 def run_bytes(job: Job, limits: Limits) -> int:
     size = bytes_per_run(kernel_shapes(job, plan_shape(job.search.most_trials, limits).groups))
     if job.objective.graph is None:
-        # The points handed to an outside objective, and those of the step before.
-        size += 2 * job.search.most_trials * (job.dim + 1) * job.dtype.itemsize
+        size += _COPIES_OF_POINTS * job.search.most_trials * (job.dim + 1) * job.dtype.itemsize
     return size
 
 

@@ -1,0 +1,75 @@
+"""Arrays on one GPU, and the stream that orders the work on them."""
+
+import weakref
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from gpude.arrays import Array, BackendArray, DType
+from gpude.backends.cuda.gpu import Gpu
+from gpude.backends.memory import Memory
+
+# Plain and pinned.
+_DLPACK_HOSTS = (1, 3)
+
+# By GPU. CuPy's pool hands a freed block only to the stream that had it, so with a new stream for
+# every batch the pool would grow until the GPU was full.
+_idle_streams: defaultdict[int, list[Any]] = defaultdict(list)
+
+
+class GpuMemory(Memory):
+    """Everything goes through a stream of its own, or else through the caller's current stream."""
+
+    def __init__(self, gpu: Gpu, has_own_stream: bool) -> None:
+        self.gpu = gpu
+        self._stream = self._borrow_stream() if has_own_stream else None
+
+    def _borrow_stream(self) -> Any:
+        idle = _idle_streams[self.gpu.index]
+        try:
+            stream = idle.pop()
+        except IndexError:
+            with self.gpu.in_use():
+                stream = self.gpu.cupy.cuda.Stream(non_blocking=True)
+        weakref.finalize(self, idle.append, stream)
+        return stream
+
+    def zeros(self, shape: tuple[int, ...], dtype: DType) -> BackendArray:
+        with self.gpu.in_use(self._stream):
+            return self.gpu.cupy.zeros(shape, dtype)
+
+    def address(self, array: BackendArray) -> int:
+        return int(array.data.ptr)
+
+    def assign(self, array: BackendArray, values: BackendArray) -> None:
+        if not array.size:
+            return
+        cupy = self.gpu.cupy
+        with self.gpu.in_use(self._stream):
+            if not isinstance(values, np.ndarray | cupy.ndarray):
+                is_on_host = values.__dlpack_device__()[0] in _DLPACK_HOSTS
+                values = (np if is_on_host else cupy).from_dlpack(values)
+            if isinstance(values, np.ndarray):
+                with np.errstate(over="ignore"):
+                    array.set(np.ascontiguousarray(values, array.dtype))
+            else:
+                cupy.copyto(array, values)
+
+    def download(self, array: BackendArray) -> Array:
+        with self.gpu.in_use(self._stream):
+            copy: Array = array.get()
+        return copy
+
+    def launch(self, kernel: Any, grid: tuple[int, int], threads: int, arguments: Array) -> None:
+        """CuPy passes a NumPy array of one record by value, and the driver copies it at once."""
+        with self.gpu.in_use(self._stream):
+            kernel(grid, (threads,), (arguments,))
+
+    def wait(self) -> None:
+        """Sleeps until the launches end. Waiting in `download` would keep a core spinning, and
+        the driver may hold up other threads' streams meanwhile."""
+        with self.gpu.in_use(self._stream):
+            event = self.gpu.cupy.cuda.Event(block=True, disable_timing=True)
+            event.record()
+            event.synchronize()
