@@ -6,12 +6,12 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from gpude.cli import listing, run
+from gpude.cli import bench, doctor, listing, run
 from gpude.errors import BackendUnavailable
 from gpude.version import __version__
 
 # Each has `add_arguments`, and `prepare`, which checks the input and returns the work to do.
-_COMMANDS = {"run": run, "list": listing}
+_COMMANDS = {"run": run, "bench": bench, "doctor": doctor, "list": listing}
 
 
 class _Parser(argparse.ArgumentParser):

@@ -1,0 +1,1 @@
+"""Checking and measuring an installation: the work of `gpude doctor` and `gpude bench`."""
