@@ -1,0 +1,54 @@
+"""Jobs that share a few kernels, and the comparison with the cpu backend."""
+
+import numpy as np
+
+import gpude
+from gpude.backends.choice import choose_backend
+from gpude.backends.cuda import planning
+from gpude.diagnostics.selftest import first_difference, read_state
+from gpude.job import make_job
+
+
+@gpude.jit
+def ripples(x):
+    return np.sum(x * x - 10 * np.cos(6 * x), axis=-1)
+
+
+def job_of(dim=33, population=61, runs=2, steps=6, algorithm="gade", fun=None, **options):
+    """Its last step is cut short. No benchmark goes down to one variable."""
+    fun = fun or (gpude.benchmark("soco/f4", dim) if dim > 1 else ripples)
+    return make_job(
+        fun,
+        [(-5, 5)] * dim,
+        algorithm=gpude.algorithm(algorithm, population=population),
+        runs=runs,
+        max_evals=steps * population - 1,
+        seed=7,
+        **options,
+    )
+
+
+def backend_named(name, device=None):
+    return choose_backend(name, prefer_gpu=True, device=device)
+
+
+def finish(batch):
+    batch.advance(batch.job.budget, lambda spent: False)
+    return batch
+
+
+def difference_from_cpu(batch):
+    on_cpu = finish(backend_named("cpu").start(batch.job))
+    return first_difference(read_state(batch), read_state(on_cpu))
+
+
+def assert_equals_cpu(job, device=None):
+    batch = finish(backend_named("cuda", device).start(job))
+    assert difference_from_cpu(batch) is None
+    return batch
+
+
+def memory_for(runs, job):
+    """The size of a simulated GPU that holds this many of the job's runs, and no more."""
+    limits = backend_named("cuda").gpus[0].limits
+    return int(((runs + 0.6) * planning.run_bytes(job, limits) + planning.shared_bytes(job)) / 0.9)

@@ -1,0 +1,145 @@
+"""Where runs are computed, and beside what, makes no difference to them."""
+
+import gc
+import threading
+
+import numpy as np
+import pytest
+
+import gpude
+from gpude.backends.cuda.batch import GpuBatch
+from gpude.study.grid import plan_cells, run_cells
+from tests.backends.cuda.searches import (
+    assert_equals_cpu,
+    backend_named,
+    difference_from_cpu,
+    finish,
+    job_of,
+    memory_for,
+)
+
+
+@pytest.fixture
+def meeting(monkeypatch):
+    """Makes each batch wait until `count` of them are under way, which fails if they take turns."""
+
+    def arrange(count):
+        barrier, advance, met = threading.Barrier(count), GpuBatch.advance, set()
+
+        def advance_together(batch, *arguments):
+            if batch not in met:
+                met.add(batch)
+                barrier.wait(timeout=60)
+            advance(batch, *arguments)
+
+        monkeypatch.setattr(GpuBatch, "advance", advance_together)
+
+    return arrange
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"population": 257, "steps": 3}, {"fun": lambda x: x @ x, "x0": np.ones(33)}],
+    ids=["fused", "spread", "outside"],
+)
+def test_waves(configure, options):
+    job = job_of(runs=5, **options)
+    machine = configure(memory=memory_for(2, job))
+    assert_equals_cpu(job)
+    assert max(launch.grid[0] for launch in machine.launches) == 2
+
+
+def test_waves_pause_and_resume(configure):
+    job = job_of(runs=5)
+    configure(memory=memory_for(2, job))
+    batch, reported = backend_named("cuda").start(job), []
+    for _ in range(4):
+        batch.advance(job.budget, lambda spent: reported.append(spent) or True)
+        assert reported[-1] == batch.spent() < 5 * job.budget
+    assert difference_from_cpu(finish(batch)) is None
+
+
+def test_ask_and_tell_in_waves(configure):
+    job = job_of(runs=5, steps=3, fun=lambda x: x[0])
+    configure(memory=memory_for(2, job))
+    batch = backend_named("cuda").start(job)
+    while len(points := batch.ask(job.budget)):
+        batch.tell(points[:, 0])
+    assert difference_from_cpu(batch) is None
+
+
+def test_the_pool_limit_makes_waves(configure):
+    import cupy
+
+    job, machine = job_of(runs=4), configure()
+    pool = cupy.get_default_memory_pool()
+    gc.collect()
+    pool.set_limit(pool.used_bytes() + memory_for(2, job))
+    try:
+        assert_equals_cpu(job)
+    finally:
+        pool.set_limit(0)
+    assert max(launch.grid[0] for launch in machine.launches) == 2
+
+
+@pytest.mark.parametrize(("fitting", "wave"), [(100, 4), (2, 2)])
+def test_two_gpus_share_the_runs(configure, meeting, fitting, wave):
+    job = job_of(runs=7)
+    machine = configure(memory=memory_for(fitting, job))
+    meeting(2)
+    assert_equals_cpu(job, "all")
+    assert {launch.device for launch in machine.launches} == {0, 1}
+    assert max(launch.grid[0] for launch in machine.launches) == wave
+
+
+def test_every_gpu_of_this_machine(cuda):
+    assert_equals_cpu(job_of(runs=5), "all")
+
+
+def test_another_gpu_is_current_only_for_the_objective(configure):
+    import cupy
+
+    machine, current = configure(), set()
+
+    def objective(points):
+        current.add(cupy.cuda.runtime.getDevice())
+        return points.get()[:, 0]
+
+    gpude.minimize(objective, [(0, 1)] * 3, vectorized=True, max_evals=120, device=1)
+    assert current == {launch.device for launch in machine.launches} == {1}
+    assert cupy.cuda.runtime.getDevice() == 0
+
+
+def test_cells_run_side_by_side_on_streams(configure, meeting):
+    machine = configure()
+    problems = [gpude.benchmark("soco/f4", dim) for dim in (20, 33, 50)]
+    cells = plan_cells(
+        problems, [gpude.algorithm("gade")], seed=1, runs=2, max_evals=300, dtype="float64"
+    )
+    meeting(3)
+    found, expected = (
+        [done.result.runs.x.tobytes() for done in run_cells(cells, backend, lambda *_: None)]
+        for backend in map(backend_named, ("cuda", "cpu"))
+    )
+    assert found == expected
+    assert len({launch.stream for launch in machine.launches} - {0}) == 3
+
+
+def test_cells_take_turns_when_one_fills_the_gpu(configure):
+    small, wide = job_of(runs=2), job_of(runs=8)
+    configure()
+    assert backend_named("cuda").jobs_at_once([small] * 9) == 4
+    assert backend_named("cuda").jobs_at_once([wide] * 9) == 1
+    configure(memory=memory_for(3, small))
+    assert backend_named("cuda").jobs_at_once([small] * 9) == 1
+
+
+def test_repeated_searches_reuse_their_memory(cuda):
+    import cupy
+
+    gc.collect()
+    held = []
+    for _ in range(4):
+        gpude.minimize(gpude.benchmark("soco/f4", 33), max_evals=60, backend="cuda")
+        held.append(cupy.get_default_memory_pool().total_bytes())
+    assert held[-1] <= held[0]
