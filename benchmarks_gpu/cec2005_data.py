@@ -26,7 +26,9 @@ TABLES: dict[str, tuple[tuple[int, float, float], ...]] = {
     "schwefel_213": ((100, -100, 100), (100, -100, 100), (1, -3, 3)),
     "EF8F2_func": ((1, -1, 1),),
     "E_ScafferF6_func": ((1, -90, 90),),
-    **{f"hybrid_func{family}": ((10, -4.5, 4.5),) for family in (1, 2, 3, 4)},
+    **{f"hybrid_func{family}": ((10, -4.5, 4.5),) for family in (1, 2, 3)},
+    # The first shift is negative, which keeps F25's optimum far from its starting box.
+    "hybrid_func4": ((1, -4.5, 0), (9, -4.5, 4.5)),
 }
 
 # Per file, the condition number of each of its official matrices.

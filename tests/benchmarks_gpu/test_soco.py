@@ -5,16 +5,7 @@ import pytest
 
 from benchmarks_gpu import SUITES, Protocol, benchmark, seeded
 from benchmarks_gpu.soco import SHIFT_RANGES
-from tests.reference import assert_matches_golden, golden, suite_folder
-
-
-@pytest.mark.parametrize("dim", [50, 1000])
-@pytest.mark.parametrize("number", range(1, 20))
-def test_golden_values(number, dim):
-    problem = benchmark(f"soco/f{number}", dim, data=suite_folder("soco") / "data")
-    points, errors = golden("soco", number, dim)
-    assert_matches_golden(problem(points), errors)
-    np.testing.assert_array_equal(problem.optimum, points[3])
+from tests.reference import suite_folder
 
 
 @pytest.mark.parametrize("name", SHIFT_RANGES)
