@@ -9,11 +9,9 @@ from numpy.lib.array_utils import normalize_axis_tuple
 
 from gpude.arrays import Array, DType
 from gpude.tracing import graph
-from gpude.tracing.operations import CONDITIONS
-from gpude.tracing.symbolic import Traced, refuse
-
-# Terms in one array, as in a model broadcast against its data.
-MAX_TERMS = 2**24
+from gpude.tracing.operations import CLOSED_ON_TRUTHS, CONDITIONS
+from gpude.tracing.refusals import check_operations, check_positions, check_terms, refuse
+from gpude.tracing.symbolic import Traced
 
 
 def traced(value: Any, real: DType) -> Traced:
@@ -22,16 +20,20 @@ def traced(value: Any, real: DType) -> Traced:
         return value
     if isinstance(value, list | tuple) and any(isinstance(item, Traced) for item in value):
         return joined(np.stack, value)
-    array = np.asarray(value)
+    if isinstance(value, np.ma.MaskedArray):
+        refuse("a masked array", "use np.where")
+    # Python's integers may be too large for NumPy's.
+    array = np.asarray(float(value) if type(value) is int else value)
     if array.dtype.kind not in "biuf":
         refuse(f"a constant of type {array.dtype}")
+    check_terms(array.size)
     with np.errstate(over="ignore"):
-        node = graph.Constant(array.size, (), array.astype(real).ravel())
+        node = graph.Constant(array.size, (), array.astype(real, order="C").ravel())
     return Traced(node.view(array.shape), real, array.dtype == bool)
 
 
 def all_traced(values: Sequence[Any]) -> list[Traced]:
-    real = next(value.real for value in values if isinstance(value, Traced))
+    real = next(value.precision for value in values if isinstance(value, Traced))
     return [traced(value, real) for value in values]
 
 
@@ -39,14 +41,19 @@ def elementwise(operation: str, *values: Any) -> Traced:
     operands = all_traced(values)
     shape = np.broadcast_shapes(*(operand.shape for operand in operands))
     size = math.prod(shape)
-    if size > MAX_TERMS:
-        refuse(f"an array of {size:,} terms", f"the limit is {MAX_TERMS:,}")
+    check_terms(size)
     inputs = tuple(
-        graph.View(operand.view.node, np.broadcast_to(operand.view.index, shape).reshape(-1))
+        graph.View(
+            operand.elements.node, np.broadcast_to(operand.elements.index, shape).reshape(-1)
+        )
         for operand in operands
     )
     node = graph.Elementwise(size, inputs, operation)
-    return Traced(node.view(shape), operands[0].real, operation in CONDITIONS)
+    is_truth = operation in CONDITIONS or (
+        operation in CLOSED_ON_TRUTHS
+        and all(operand.is_truth for operand in operands[operation == "where" :])
+    )
+    return Traced(node.view(shape), operands[0].precision, is_truth)
 
 
 def joined(join: Callable[[list[Array]], Array], values: Sequence[Any]) -> Traced:
@@ -56,15 +63,18 @@ def joined(join: Callable[[list[Array]], Array], values: Sequence[Any]) -> Trace
     dependent on few coordinates, which storing the pieces would not.
     """
     pieces = all_traced(values)
-    owners = join([np.full(piece.shape, piece.view.node.serial) for piece in pieces])
-    index = join([piece.view.index for piece in pieces])
+    nodes = dict.fromkeys(piece.elements.node for piece in pieces if piece.size)
+    check_operations(len(nodes))
+    check_positions(2 * len(nodes) * sum(piece.size for piece in pieces))
+    owners = join([np.full(piece.shape, piece.elements.node.serial) for piece in pieces])
+    index = join([piece.elements.index for piece in pieces])
     result = pieces[0].rearranged(lambda _: index)
-    for count, node in enumerate(dict.fromkeys(p.view.node for p in pieces if p.size)):
+    for count, node in enumerate(nodes):
         owned = owners == node.serial
         # Positions of other pieces repeat the nearest earlier position of this one.
         latest = np.where(owned.ravel(), np.arange(owned.size), np.argmax(owned))
         filled = index.ravel()[np.maximum.accumulate(latest)].reshape(index.shape)
-        piece = Traced(graph.View(node, filled), result.real)
+        piece = Traced(graph.View(node, filled), result.precision)
         result = elementwise("where", owned, piece, result) if count else piece
     result.is_truth = all(piece.is_truth for piece in pieces)
     return result
@@ -75,10 +85,10 @@ def folded(operation: str, x: Traced, axis: Any = None, *, keepdims: bool = Fals
     kept = [1 if at in axes else length for at, length in enumerate(x.shape)]
     shape = tuple(length for at, length in enumerate(kept) if keepdims or at not in axes)
     if x.size == 0:
-        return traced(getattr(np, operation)(np.zeros(x.shape), axes).reshape(shape), x.real)
-    index = np.moveaxis(x.view.index, axes, range(-len(axes), 0)).reshape(math.prod(kept), -1)
-    node = graph.Fold(len(index), (graph.View(x.view.node, index),), operation)
-    return Traced(node.view(shape), x.real)
+        return traced(getattr(np, operation)(np.zeros(x.shape), axes).reshape(shape), x.precision)
+    index = np.moveaxis(x.elements.index, axes, range(-len(axes), 0)).reshape(math.prod(kept), -1)
+    node = graph.Fold(len(index), (graph.View(x.elements.node, index),), operation)
+    return Traced(node.view(shape), x.precision, x.is_truth and operation in ("min", "max"))
 
 
 def scanned(x: Traced, axis: int | None = None) -> Traced:
@@ -87,18 +97,18 @@ def scanned(x: Traced, axis: int | None = None) -> Traced:
     if x.size == 0:
         return x
     x = x.rearranged(lambda index: np.moveaxis(index, axis, -1))
-    node = graph.Scan(x.size, (x.reshape(-1, x.shape[-1]).view,))
-    return Traced(node.view(x.shape), x.real).rearranged(lambda index: np.moveaxis(index, -1, axis))
+    node = graph.Scan(x.size, (x.reshape(-1, x.shape[-1]).elements,))
+    return Traced(node.view(x.shape), x.precision).rearranged(
+        lambda index: np.moveaxis(index, -1, axis)
+    )
 
 
-def multiplied(x: Traced, matrix: Array) -> Traced:
+def multiplied(x: Traced, matrix: Traced) -> Traced:
     """`x @ matrix` for a constant 2-D matrix."""
-    depth, width = matrix.shape
-    if x.shape[-1:] != (depth,):
-        raise ValueError(f"cannot multiply shapes {x.shape} and {matrix.shape}")
-    if matrix.size > MAX_TERMS:
-        refuse(f"a matrix of {matrix.size:,} entries", f"the limit is {MAX_TERMS:,}")
+    constant, (depth, width) = matrix.elements.node, matrix.shape
+    assert isinstance(constant, graph.Constant)
     rows = x.reshape(-1, depth)
-    stored = graph.Stored(rows.size, (rows.view,))
-    node = graph.MatrixProduct(len(rows) * width, (stored.view(rows.shape),), matrix.astype(x.real))
-    return Traced(node.view((*x.shape[:-1], width)), x.real)
+    stored = graph.Stored(rows.size, (rows.elements,))
+    entries = constant.values[matrix.elements.index]
+    node = graph.MatrixProduct(len(rows) * width, (stored.view(rows.shape),), entries)
+    return Traced(node.view((*x.shape[:-1], width)), x.precision)

@@ -4,6 +4,7 @@ A relation is an (n, 2) array of distinct pairs, sorted. Stages that would redo 
 are dense, and get no schedule.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,8 @@ from gpude.tracing.stages import Stage, Staged, Value
 
 # A stage is dense if following it would take more pairs than this per term and coordinate.
 _PAIRS_PER_TERM = 16
+# Coordinates that a stage does not read may redo this many units per unit needed after them.
+_WASTE_PER_UNIT = 16
 
 
 @dataclass(frozen=True)
@@ -91,15 +94,16 @@ def _trace_inputs(
 
     inputs: dict[Stage, Array] = {}
     for stage in staged.stages.values():
+        if stage in dense:
+            continue
         most = _PAIRS_PER_TERM * (stage.rows * stage.width + dim)
-        found: list[Array | None] = [None] if stage in dense else []
+        found: list[Array | None] = []
         for load in loads[stage]:
             source = staged.stages.get(load.node)
             if source is None:
                 found.append(_reads(load, staged))
             elif source in inputs:
-                behind = inputs[source] * [0, 1] if folds_one_row(source) else inputs[source]
-                found.append(_compose(_reads(load, staged), _relation(*behind.T), most))
+                found.append(_compose(_reads(load, staged), inputs[source], most))
             else:
                 found.append(None)
         pairs = _union(found)
@@ -111,9 +115,8 @@ def _trace_inputs(
 def _units(load: Value) -> Array:
     """The unit that reads each of a load's elements."""
     assert load.stage is not None
-    row, column = np.indices(load.index.shape)
-    units: Array = column // LANES if folds_one_row(load.stage) else row
-    return units.ravel()
+    position = np.arange(load.index.size)
+    return position // (LANES if folds_one_row(load.stage) else load.index.shape[1])
 
 
 def _reads(load: Value, staged: Staged) -> Array:
@@ -140,9 +143,17 @@ def _schedule(triggers: Array, dim: int) -> Schedule:
     latest: dict[int, int] = {}
     first, end = np.full(dim, len(triggers)), np.zeros(dim, int)
     needed = np.bincount(triggers[:, 0], minlength=dim).tolist()
+    previous, earliest = -1, 0
     for coordinate, unit in triggers.tolist():
+        if coordinate != previous:
+            # Sharing an entry lengthens the stretch of every coordinate since it was made. So go
+            # back no further than the previous coordinate did, and less far across a long gap.
+            count, gap = needed[coordinate], coordinate - previous
+            shared = min(count + 1, _WASTE_PER_UNIT * count // gap)
+            earliest = max(int(first[previous]) if units else 0, len(units) - shared)
+            previous = coordinate
         entry = latest.get(unit)
-        if entry is None or entry < len(units) - needed[coordinate] - 1:
+        if entry is None or entry < earliest:
             back.append(0 if entry is None else len(units) - entry)
             entry = latest[unit] = len(units)
             units.append(unit)
@@ -156,7 +167,9 @@ def _schedule(triggers: Array, dim: int) -> Schedule:
 
 
 def _relation(left: Array, right: Array) -> Array:
-    codes = np.unique(left.astype(np.int64) << 32 | right)
+    # Sorting is several times faster than np.unique, which hashes.
+    codes = np.sort(left.astype(np.int64) << 32 | right)
+    codes = codes[np.diff(codes, prepend=-1) != 0]
     return np.column_stack([codes >> 32, codes & 0xFFFFFFFF])
 
 
@@ -164,7 +177,7 @@ def _swap(relation: Array) -> Array:
     return _relation(relation[:, 1], relation[:, 0])
 
 
-def _union(relations: list[Array | None]) -> Array | None:
+def _union(relations: Sequence[Array | None]) -> Array | None:
     """None stands for a relation too large to list."""
     listed = [relation for relation in relations if relation is not None]
     if not listed or len(listed) < len(relations):

@@ -9,22 +9,26 @@ from typing import Any
 import numpy as np
 
 from gpude.tracing.build import all_traced, elementwise, folded, joined, multiplied, scanned, traced
+from gpude.tracing.graph import Constant
 from gpude.tracing.operations import FOLDS, OPERATIONS
-from gpude.tracing.symbolic import Traced, refuse
+from gpude.tracing.refusals import refuse
+from gpude.tracing.symbolic import Traced
 
 _MOST_MULTIPLIED_POWER = 16
 
 
 def _power(base: Any, exponent: Any) -> Any:
     """Powers that a few products or roots give are far cheaper than pow."""
-    if isinstance(exponent, Traced) or np.ndim(exponent) > 0:
+    if isinstance(exponent, np.ndarray) and exponent.ndim == 0:
+        exponent = exponent[()]
+    if not isinstance(exponent, int | float | np.integer | np.floating):
         return elementwise("power", base, exponent)
     if exponent == 0.5:
         return np.sqrt(base)
-    if not float(exponent).is_integer() or not 0 < abs(exponent) <= _MOST_MULTIPLIED_POWER:
+    if not float(exponent).is_integer() or not 0 < abs(float(exponent)) <= _MOST_MULTIPLIED_POWER:
         return elementwise("power", base, exponent)
     if exponent < 0:
-        return _power(1.0 / base, -exponent)
+        return _power(1.0 / base, -int(exponent))
     if exponent == 1:
         return base.astype(float)
     half = _power(base, exponent // 2)
@@ -39,7 +43,7 @@ def _add(a: Any, b: Any) -> Traced:
 def _bitwise(operation: str, *values: Any) -> Traced:
     operands = all_traced(values)
     if not all(operand.is_truth for operand in operands):
-        refuse("&, | or ~ on numbers", "put each comparison in brackets")
+        refuse("&, |, ^ or ~ on numbers", "put each comparison in brackets")
     return elementwise(operation, *operands)
 
 
@@ -50,7 +54,7 @@ def _mean(x: Traced, axis: Any = None, *, keepdims: bool = False) -> Any:
 
 def _variance(x: Traced, axis: Any = None, *, ddof: int = 0, keepdims: bool = False) -> Any:
     total = folded("sum", np.square(x - _mean(x, axis, keepdims=True)), axis, keepdims=keepdims)
-    return total / (x.size // max(total.size, 1) - ddof)
+    return total / max(x.size // max(total.size, 1) - ddof, 0)
 
 
 def _norm(x: Any, ord: Any = None, axis: int | None = None, keepdims: bool = False) -> Any:
@@ -65,16 +69,22 @@ def _norm(x: Any, ord: Any = None, axis: int | None = None, keepdims: bool = Fal
 
 
 def _matmul(a: Any, b: Any) -> Any:
-    if not isinstance(b, Traced) and np.ndim(b) == 2:
-        return multiplied(a, np.asarray(b))
-    if not isinstance(a, Traced) and np.ndim(a) == 2 and b.ndim <= 2:
-        return multiplied(b.T, np.asarray(a).T).T
     a, b = all_traced([a, b])
     if not a.ndim or not b.ndim or a.shape[-1] != b.shape[-min(b.ndim, 2)]:
         raise ValueError(f"cannot multiply shapes {a.shape} and {b.shape}")
-    if b.ndim == 1:
-        return np.sum(a * b, axis=-1)
-    return np.sum(a[..., None] * (b if a.ndim == 1 else b[..., None, :, :]), axis=-2)
+    if _is_constant_matrix(b) and a.size:
+        product = multiplied(a, b)
+    elif _is_constant_matrix(a) and b.size and b.ndim <= 2:
+        product = multiplied(b.T, a.T).T
+    elif b.ndim == 1:
+        product = folded("sum", a * b, -1)
+    else:
+        product = folded("sum", a[..., None] * (b if a.ndim == 1 else b[..., None, :, :]), -2)
+    return product != 0 if a.is_truth and b.is_truth else product
+
+
+def _is_constant_matrix(x: Traced) -> bool:
+    return isinstance(x.elements.node, Constant) and x.ndim == 2 and x.size > 0
 
 
 def _dot(a: Any, b: Any) -> Any:
@@ -84,33 +94,47 @@ def _dot(a: Any, b: Any) -> Any:
 
 
 def _diff(x: Any, n: int = 1, axis: int = -1) -> Any:
+    if n < 0:
+        raise ValueError(f"np.diff takes an order of at least 0, got {n}")
     x = np.moveaxis(x, axis, -1)
     for _ in range(n):
-        x = x[..., 1:] - x[..., :-1]
+        x = x[..., 1:] != x[..., :-1] if x.is_truth else x[..., 1:] - x[..., :-1]
     return np.moveaxis(x, -1, axis)
 
 
 def _clip(x: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
     low, high = (min if a_min is None else a_min), (max if a_max is None else a_max)
-    x = x if low is None else np.maximum(x, low)
+    x = np.copy(x) if low is None else np.maximum(x, low)
     return x if high is None else np.minimum(x, high)
 
 
 def _round(x: Any, decimals: int = 0) -> Any:
-    return np.rint(x * 10.0**decimals) / 10.0**decimals if decimals else np.rint(x)
+    scale = 10.0 ** abs(decimals)
+    if decimals < 0:
+        return np.rint(x / scale) * scale
+    return np.rint(x * scale) / scale if decimals else np.rint(x)
 
 
 def _polyval(coefficients: Any, x: Any) -> Any:
-    total = np.zeros(np.shape(x))
+    coefficients, x = all_traced([coefficients, x])
+    total: Any = np.zeros(x.shape)
     for coefficient in coefficients:
         total = total * x + coefficient
     return total
+
+
+def _refuse_storage_options(function: Callable[..., Any], options: dict[str, Any]) -> None:
+    """These would apply to the positions that stand in for the numbers."""
+    for name in ("out", "dtype"):
+        if options.get(name) is not None:
+            refuse(f"np.{function.__name__} with {name}=")
 
 
 def _rearranging(function: Callable[..., Any]) -> Callable[..., Traced]:
     def handler(x: Any, *args: Any, **options: Any) -> Traced:
         if any(isinstance(value, Traced) for value in (*args, *options.values())):
             refuse(f"np.{function.__name__} with positions that depend on x")
+        _refuse_storage_options(function, options)
         result: Traced = x.rearranged(lambda index: function(index, *args, **options))
         return result
 
@@ -118,9 +142,11 @@ def _rearranging(function: Callable[..., Any]) -> Callable[..., Traced]:
 
 
 def _joining(function: Callable[..., Any]) -> Callable[..., Traced]:
-    return lambda arrays, *args, **options: joined(
-        lambda indices: function(indices, *args, **options), list(arrays)
-    )
+    def handler(arrays: Any, *args: Any, **options: Any) -> Traced:
+        _refuse_storage_options(function, options)
+        return joined(lambda indices: function(indices, *args, **options), list(arrays))
+
+    return handler
 
 
 _REARRANGING = (
@@ -134,20 +160,23 @@ _HANDLERS: dict[Any, Callable[..., Any]] = {
     **{getattr(np, name): partial(folded, name) for name in FOLDS},
     **{function: _rearranging(function) for function in _REARRANGING},
     **{join: _joining(join) for join in (np.concatenate, np.stack, np.hstack, np.vstack)},
-    np.append: lambda a, b: joined(lambda indices: np.append(*indices), [a, b]),
+    np.append: lambda a, b, axis=None: joined(
+        lambda both: np.append(both[0], both[1], axis), [a, b]
+    ),
     np.where: lambda condition, yes, no: elementwise("where", condition, yes, no),
     np.add: _add,
     np.power: _power,
     np.float_power: _power,
     np.positive: lambda x: x.astype(float),
-    np.square: lambda x: x * x,
+    np.square: lambda x: _power(x, 2),
     np.reciprocal: lambda x: 1.0 / x,
-    np.fabs: np.absolute,
-    np.hypot: lambda a, b: np.sqrt(a * a + b * b),
-    np.floor_divide: lambda a, b: np.rint((a - a % b) / b),
-    np.fmod: lambda a, b: np.sign(a) * (abs(a) % abs(b)),
+    np.fabs: lambda x: abs(x.astype(float)),
     np.deg2rad: lambda x: x * (math.pi / 180),
     np.rad2deg: lambda x: x * (180 / math.pi),
+    np.radians: np.deg2rad,
+    np.degrees: np.rad2deg,
+    np.logical_xor: lambda a, b: np.logical_not(a) != np.logical_not(b),
+    np.bitwise_xor: partial(_bitwise, "not_equal"),
     np.bitwise_and: partial(_bitwise, "logical_and"),
     np.bitwise_or: partial(_bitwise, "logical_or"),
     np.invert: partial(_bitwise, "logical_not"),
@@ -166,12 +195,13 @@ _HANDLERS: dict[Any, Callable[..., Any]] = {
     np.diff: _diff,
     np.clip: _clip,
     np.round: _round,
+    np.around: _round,
     np.polyval: _polyval,
     np.shape: lambda x: x.shape,
     np.ndim: lambda x: x.ndim,
-    np.size: lambda x, axis=None: np.size(x.view.index, axis),
-    np.zeros_like: lambda x: traced(np.zeros(x.shape), x.real),
-    np.ones_like: lambda x: traced(np.ones(x.shape), x.real),
+    np.size: lambda x, axis=None: np.size(x.elements.index, axis),
+    np.zeros_like: lambda x: traced(np.zeros(x.shape, x.dtype), x.precision),
+    np.ones_like: lambda x: traced(np.ones(x.shape, x.dtype), x.precision),
 }
 
 

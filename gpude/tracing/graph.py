@@ -1,11 +1,13 @@
 """The expression graph. Nodes are flat arrays; shapes live in the views between them."""
 
+import functools
 import itertools
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from gpude.arrays import Array
+from gpude.tracing.refusals import check_operations, check_terms
 
 _serials = itertools.count()
 
@@ -15,11 +17,28 @@ class Node:
     """`serial` orders nodes so that each comes after its inputs."""
 
     size: int
-    inputs: tuple["View", ...]
+    # Printing them would repeat a shared node once for each path to it.
+    inputs: tuple["View", ...] = field(repr=False)
     serial: int = field(default_factory=_serials.__next__, init=False)
+    depth: int = field(init=False)
+
+    def __post_init__(self) -> None:
+        """Checking the depth here stops a long Python loop without waiting for its end."""
+        depth = 1 + max((view.node.depth for view in self.inputs), default=0)
+        object.__setattr__(self, "depth", depth)
+        check_operations(depth)
+        check_terms(self.size)
 
     def view(self, shape: tuple[int, ...]) -> "View":
-        return View(self, np.arange(self.size).reshape(shape))
+        return View(self, _positions(self.size).reshape(shape))
+
+
+@functools.lru_cache(maxsize=8)
+def _positions(size: int) -> Array:
+    """Shared, or every operation on a long array would hold its own copy."""
+    positions = np.arange(size)
+    positions.flags.writeable = False
+    return positions
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,6 +21,9 @@ NUMERIC = {
     "arctan": "atan({0})",
     "power": "pow({0}, {1})",
     "remainder": "modulo({0}, {1})",
+    "fmod": "truncated_modulo({0}, {1})",
+    "floor_divide": "floor_divide({0}, {1})",
+    "hypot": "hypotenuse({0}, {1})",
     "minimum": "Minimum::of({0}, {1})",
     "maximum": "Maximum::of({0}, {1})",
     "where": "select({0.truth}, {1}, {2})",
@@ -42,5 +45,9 @@ CONDITIONS = {
 }
 
 OPERATIONS = NUMERIC | CONDITIONS
+
+# Operations that NumPy answers with truth values when it is given them. It matters because adding
+# truth values means "or".
+CLOSED_ON_TRUTHS = {"multiply", "absolute", "minimum", "maximum", "where"}
 
 FOLDS = {"sum": "Sum", "prod": "Product", "min": "Minimum", "max": "Maximum"}

@@ -11,10 +11,7 @@ import numpy as np
 
 from gpude.arrays import Array
 from gpude.tracing import graph
-from gpude.tracing.symbolic import refuse
-
-# Beyond this a kernel takes minutes to compile.
-MAX_OPERATIONS = 5000
+from gpude.tracing.refusals import check_operations, check_positions
 
 
 @dataclass(eq=False)
@@ -48,19 +45,27 @@ class Staged:
 
 def cut_into_stages(result: graph.View) -> Staged:
     wanted: dict[graph.Node, dict[object, Value]] = defaultdict(dict)
+    # Most values have the same index as many others, so each distinct one is held once.
+    contents: dict[bytes, bytes] = {}
+    positions = 0
 
     def want(node: graph.Node, index: Array, stage: Stage | None) -> Value:
+        nonlocal positions
         if stage is None or (index == index.flat[0]).all():
             index, stage = np.asarray(index.flat[0]), None
-        return wanted[node].setdefault((stage, index.tobytes()), Value(node, index, stage))
+        if (content := index.tobytes()) not in contents:
+            positions += index.size
+            check_positions(positions)
+        content = contents.setdefault(content, content)
+        index = np.frombuffer(content, index.dtype).reshape(index.shape)
+        return wanted[node].setdefault((stage, content), Value(node, index, stage))
 
     final = want(result.node, result.index, None)
     values: list[Value] = []
     stages: list[Stage] = []
     for node in reversed(graph.nodes_of(result)):
         values.extend(wanted[node].values())
-        if len(values) > MAX_OPERATIONS:
-            refuse(f"more than {MAX_OPERATIONS:,} operations", "replace Python loops by slices")
+        check_operations(len(values))
         if isinstance(node, graph.Elementwise):
             for value in wanted[node].values():
                 value.operands = [

@@ -1,19 +1,22 @@
 """An array that records what NumPy is asked to do with it."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from gpude.arrays import Array, DType
-from gpude.errors import TraceError
 from gpude.tracing.graph import View
+from gpude.tracing.refusals import check_terms, refuse
 
 
-def refuse(what: str, advice: str = "") -> NoReturn:
-    advice = advice or "rewrite it, or pass the function without jit"
-    raise TraceError(f"gpude.jit cannot trace {what}; {advice}")
+@dataclass
+class _Memory:
+    """What a NumPy array would share with its views."""
+
+    writes: int = 0
 
 
 class Traced(NDArrayOperatorsMixin):
@@ -23,25 +26,37 @@ class Traced(NDArrayOperatorsMixin):
     handlers: ClassVar[dict[object, Callable[..., Any]]] = {}
 
     def __init__(self, view: View, real: DType, is_truth: bool = False) -> None:
-        self.view = view
-        self.real = real
+        check_terms(view.index.size)
+        self.precision = real
         self.is_truth = is_truth
+        self._elements = view
+        self._memory = _Memory()
+        self._writes_seen = 0
+
+    @property
+    def elements(self) -> View:
+        if self._writes_seen != self._memory.writes:
+            refuse(
+                "an in-place operation on memory that another array shares",
+                "write a = a + b for a += b",
+            )
+        return self._elements
 
     @property
     def dtype(self) -> DType:
-        return np.dtype(bool) if self.is_truth else self.real
+        return np.dtype(bool) if self.is_truth else self.precision
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.view.index.shape
+        return self._elements.index.shape
 
     @property
     def ndim(self) -> int:
-        return self.view.index.ndim
+        return self._elements.index.ndim
 
     @property
     def size(self) -> int:
-        return self.view.index.size
+        return self._elements.index.size
 
     @property
     def T(self) -> "Traced":
@@ -49,22 +64,28 @@ class Traced(NDArrayOperatorsMixin):
 
     def rearranged(self, rearrange: Callable[[Array], Any]) -> "Traced":
         """What `rearrange`, which only moves elements about, makes of this array."""
-        index = np.asarray(rearrange(self.view.index))
-        return Traced(View(self.view.node, index), self.real, self.is_truth)
+        index = np.asarray(rearrange(self.elements.index))
+        result = Traced(View(self.elements.node, index), self.precision, self.is_truth)
+        if np.may_share_memory(index, self.elements.index):
+            result._memory, result._writes_seen = self._memory, self._writes_seen
+        return result
 
-    def reshape(self, *shape: Any) -> "Traced":
-        return self.rearranged(lambda index: index.reshape(*shape))
+    def reshape(self, *shape: Any, **options: Any) -> "Traced":
+        return self.rearranged(lambda index: index.reshape(*shape, **options))
 
     def transpose(self, *axes: Any) -> "Traced":
         return self.rearranged(lambda index: index.transpose(*axes))
 
-    def flatten(self) -> "Traced":
-        return self.reshape(-1)
+    def flatten(self, order: Any = "C") -> "Traced":
+        return self.rearranged(lambda index: index.flatten(order))
 
     def astype(self, dtype: Any, copy: bool = True) -> "Traced":
-        if np.dtype(dtype).kind != "f":
-            refuse(f"astype({np.dtype(dtype)})", "use np.floor, np.trunc or a comparison")
-        return Traced(self.view, self.real)
+        wanted = np.dtype(dtype)
+        if wanted.kind != "f":
+            refuse(f"astype({wanted})", "use np.floor, np.trunc or a comparison")
+        if wanted.itemsize < self.precision.itemsize and not self.is_truth:
+            refuse(f"astype({wanted})", f"every number in this kernel is a {self.precision}")
+        return self if wanted == self.dtype and not copy else Traced(self.elements, self.precision)
 
     def __getitem__(self, key: Any) -> "Traced":
         if any(isinstance(part, Traced) for part in (key if isinstance(key, tuple) else (key,))):
@@ -72,7 +93,7 @@ class Traced(NDArrayOperatorsMixin):
         return self.rearranged(lambda index: index[key])
 
     def __len__(self) -> int:
-        return len(self.view.index)
+        return len(self.elements.index)
 
     def __iter__(self) -> Iterator["Traced"]:
         return (self[position] for position in range(len(self)))
@@ -89,18 +110,33 @@ class Traced(NDArrayOperatorsMixin):
         return self._handler(function, name)(*args, **options)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> Any:
+        name = f"np.{ufunc.__name__}" if hasattr(np, ufunc.__name__) else ufunc.__name__
         if method != "__call__":
-            refuse(f"np.{ufunc.__name__}.{method}")
+            refuse(f"{name}.{method}")
+        handler = self._handler(ufunc, name)
         (out,) = options.pop("out", (None,))
         if options:
-            refuse(f"np.{ufunc.__name__} with {', '.join(options)}=")
-        result = self._handler(ufunc, f"np.{ufunc.__name__}")(*args)
-        if out is None or (isinstance(out, Traced) and out.ndim == 0):
-            return result
+            refuse(f"{name} with {', '.join(options)}=")
+        if out is None:
+            return handler(*args)
         if not isinstance(out, Traced):
             refuse("an in-place operation on a plain array", "write a = a + b for a += b")
-        out.view, out.is_truth = result.view, result.is_truth
-        return out
+        return out._overwritten(handler(*args))
+
+    def _overwritten(self, result: "Traced") -> "Traced":
+        """Writes in place. Views that NumPy would change too are refused if they are used again."""
+        self._memory.writes += 1
+        self._writes_seen = self._memory.writes
+        if self.ndim == 0:
+            # NumPy's scalars are immutable, so other names for this one keep its value.
+            return result
+        if self.is_truth and not result.is_truth:
+            refuse("storing numbers in an array of truth values", "write a = a * b for a *= b")
+        index = result.elements.index
+        if index.shape != self.shape:
+            index = np.broadcast_to(index, self.shape).copy()
+        self._elements = View(result.elements.node, index)
+        return self
 
     def _handler(self, function: object, name: str) -> Callable[..., Any]:
         if function not in self.handlers:
@@ -113,10 +149,17 @@ class Traced(NDArrayOperatorsMixin):
     def __bool__(self) -> NoReturn:
         refuse("branching on a value (if, and, or, min, max)", "use np.where or np.maximum")
 
-    def __float__(self) -> NoReturn:
-        refuse("conversion to a Python number (float, math.sin...)", "use NumPy's functions")
+    def __float__(self, *_: object) -> NoReturn:
+        refuse("conversion to a Python number (float, round, math.sin...)", "use NumPy's functions")
 
-    __int__ = __index__ = __float__
+    __int__ = __index__ = __round__ = __trunc__ = __float__
+
+    def __hash__(self) -> NoReturn:
+        refuse("hashing a value (dict, set, functools.cache)")
+
+    def __format__(self, specification: str) -> str:
+        """Lets a function that prints its progress be traced."""
+        return "<traced>"
 
     def __array__(self, dtype: object = None, copy: object = None) -> NoReturn:
         refuse("conversion to a plain array (np.array, np.asarray)", "use x itself, or np.stack")
