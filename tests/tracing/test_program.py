@@ -1,0 +1,97 @@
+"""What goes into a kernel's source and what into its tables, and problems of large size."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import gpude
+from gpude.objective import Objective
+from tests.tracing import expressions
+
+
+def program_of(fun, dim, *args):
+    return Objective(fun, dim, np.dtype(float), args).program
+
+
+def test_data_do_not_change_the_source():
+    @gpude.jit
+    def model(x, scale, shift, matrix):
+        return scale * np.sum(((x.reshape(4, 5) - shift) @ matrix) ** 2) + 1.0
+
+    rng = np.random.default_rng(0)
+    plain = program_of(model, 20, 1.0, np.zeros((4, 5)), np.eye(5))
+    random = program_of(model, 20, 2.5, rng.random((4, 5)), rng.random((5, 5)))
+    assert plain.source == random.source
+    assert 2.5 in random.constants
+    assert 2.5 not in plain.constants
+
+
+def test_changed_data_are_not_served_stale():
+    shift = np.zeros(20)
+    distance = gpude.jit(lambda x: np.sum(x - shift))
+    assert gpude.evaluate(distance, np.ones(20), backend="cpu") == 20
+    shift += 3
+    assert gpude.evaluate(distance, np.ones(20), backend="cpu") == -40
+
+
+@pytest.mark.parametrize("number", range(1, 20))
+def test_soco_has_one_source_for_its_usual_dimensions(number):
+    dims = (50, 100, 200, 500, 1000)
+    sources = {program_of(gpude.benchmark(f"soco/f{number}", dim=d), d).source for d in dims}
+    assert len(sources) == 1
+
+
+@pytest.mark.parametrize(
+    "fun",
+    [
+        pytest.param(gpude.benchmark("soco/f13", dim=100_000), id="soco"),
+        gpude.jit(expressions.concatenated),
+        *(pytest.param(gpude.jit(s), marks=pytest.mark.full) for s in expressions.STRUCTURES[:7]),
+    ],
+)
+def test_tables_grow_in_proportion_to_the_dimension(fun):
+    program = program_of(fun, 100_000)
+    assert "INCREMENTAL = true" in program.source
+    assert len(program.integers) < 30 * 100_000
+
+
+def test_a_loop_over_long_arrays_takes_little_memory():
+    @gpude.jit
+    def iterated(x):
+        for _ in range(50):
+            x = 0.5 * x * x
+        return np.cumsum(x)[-1]
+
+    tracemalloc.start()
+    try:
+        program_of(iterated, 100_000)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < 20e6
+
+
+@pytest.mark.parametrize("backend", ["numpy", pytest.param("cpu", marks=pytest.mark.full)])
+def test_a_loop_of_a_thousand_turns(backend):
+    @gpude.jit
+    def looped(x):
+        total = 0.0
+        for i in range(1000):
+            total += x[i] ** 2
+        return total
+
+    x = np.random.default_rng(0).random(1000)
+    assert gpude.evaluate(looped, x, backend=backend) == pytest.approx(looped(x), rel=1e-14)
+
+
+@pytest.mark.parametrize("backend", ["numpy", "cpu"])
+def test_a_fit_to_ten_thousand_observations(backend):
+    @gpude.jit
+    def misfit(p, t, y):
+        return np.mean((p[0] * np.exp(-p[1] * t) + p[2] - y) ** 2)
+
+    rng = np.random.default_rng(0)
+    data, points = (rng.random(10_000), rng.random(10_000)), rng.random((3, 3))
+    values = gpude.evaluate(misfit, points, args=data, backend=backend)
+    np.testing.assert_allclose(values, [misfit(p, *data) for p in points], rtol=1e-13)
