@@ -19,9 +19,10 @@ from gpude.backends.choice import choose_backend
 from gpude.objective import Objective
 
 DIM = 1000
-POINTS = 512
+POINTS = 4096
 # NumPy is quickest while its temporaries stay in cache, so it gets the best of these batch sizes.
-NUMPY_BATCHES = (16, 64, POINTS)
+NUMPY_BATCHES = (16, 64, 512)
+NUMPY_POINTS = 512
 ROUNDS = 3
 
 
@@ -35,20 +36,20 @@ def measure(problem: Benchmark) -> tuple[float, float]:
     np.testing.assert_allclose(backend.evaluate(objective, points)[:8], problem(points[:8]), 1e-7)
 
     def in_batches(size: int) -> Callable[[], object]:
-        return lambda: [problem(points[at : at + size]) for at in range(0, POINTS, size)]
+        return lambda: [problem(points[at : at + size]) for at in range(0, NUMPY_POINTS, size)]
 
-    numpy_times, cpu_times = [], []
+    numpy_times: list[float] = []
+    cpu_times: list[float] = []
     for _ in range(ROUNDS):
-        for size in NUMPY_BATCHES:
-            numpy_times.append(_microseconds(in_batches(size)))
-            cpu_times.append(_microseconds(lambda: backend.evaluate(objective, points)))
+        numpy_times += [_microseconds(in_batches(size)) / NUMPY_POINTS for size in NUMPY_BATCHES]
+        cpu_times.append(_microseconds(lambda: backend.evaluate(objective, points)) / POINTS)
     return min(numpy_times), min(cpu_times)
 
 
 def _microseconds(work: Callable[[], object]) -> float:
     began = time.perf_counter()
     work()
-    return (time.perf_counter() - began) * 1e6 / POINTS
+    return (time.perf_counter() - began) * 1e6
 
 
 def main() -> None:
