@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from tests.simulator import install, unavailable_reason
-from tests.simulator.sanitizer import sanitizing
+from tests.simulator.sanitizer import load_nvrtc_builtins, sanitizing
 
 USAGE = "usage: python -m tests.simulator (SCRIPT | -m MODULE) [ARGUMENT ...]"
 
@@ -21,6 +21,7 @@ def main(arguments: list[str]) -> None:
     if sanitizing():
         # Compilers that the program starts would crawl under AddressSanitizer.
         os.environ.pop("LD_PRELOAD", None)
+        load_nvrtc_builtins()
     install()
     if as_module:
         runpy.run_module(sys.argv[0], run_name="__main__", alter_sys=True)

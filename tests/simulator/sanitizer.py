@@ -5,6 +5,7 @@ import functools
 import os
 import subprocess
 import sys
+from importlib import metadata
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -38,6 +39,13 @@ def sanitizer_unavailable_reason() -> str | None:
 def sanitizing() -> bool:
     """Whether this process was started by `sanitized_command`."""
     return hasattr(ctypes.CDLL(None), "__asan_init")
+
+
+def load_nvrtc_builtins() -> None:
+    """NVRTC finds them by its own search path, which AddressSanitizer's dlopen does not follow."""
+    for file in metadata.files("nvidia-cuda-nvrtc") or ():
+        if file.name.startswith("libnvrtc-builtins.so"):
+            ctypes.CDLL(str(file.locate()))
 
 
 def sanitizer_flags() -> tuple[str, ...]:

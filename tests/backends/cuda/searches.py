@@ -1,5 +1,7 @@
 """Jobs that share a few kernels, and the comparison with the cpu backend."""
 
+import gc
+
 import numpy as np
 
 import gpude
@@ -7,6 +9,7 @@ from gpude.backends.choice import choose_backend
 from gpude.backends.cuda import planning
 from gpude.diagnostics.selftest import first_difference, read_state
 from gpude.job import make_job
+from tests.simulator import machine
 
 
 @gpude.jit
@@ -50,5 +53,8 @@ def assert_equals_cpu(job, device=None):
 
 def memory_for(runs, job):
     """The size of a simulated GPU that holds this many of the job's runs, and no more."""
-    limits = backend_named("cuda").gpus[0].limits
-    return int(((runs + 0.6) * planning.run_bytes(job, limits) + planning.shared_bytes(job)) / 0.9)
+    gc.collect()
+    gpus = backend_named("cuda", "all").gpus
+    left_by_others = max(machine.devices[gpu.index].memory - gpu.free_memory() for gpu in gpus)
+    needed = (runs + 0.6) * planning.run_bytes(job, gpus[0].limits) + planning.shared_bytes(job)
+    return left_by_others + int(needed / 0.9)

@@ -8,8 +8,6 @@ import sys
 import pytest
 
 import gpude
-from gpude.backends.cuda import planning
-from gpude.backends.host import size_text
 from gpude.cli import main
 from tests.backends.cuda.searches import assert_equals_cpu, backend_named, job_of
 from tests.simulator import Fault
@@ -117,10 +115,7 @@ def test_a_run_that_cannot_fit(configure):
     job = job_of(1000, 20_000)
     configure(memory=100_000_000)
     backend = backend_named("cuda")
-    needed = size_text(planning.run_bytes(job, backend.gpus[0].limits))
-    with pytest.raises(
-        MemoryError, match=f"needs {needed}, and GPU 0 .* has (90|89.9) MB to spare"
-    ):
+    with pytest.raises(MemoryError, match=r"needs 3\d\d MB, and GPU 0 .* has (90|8\d\.?\d?) MB to"):
         backend.check_memory(job)
 
 

@@ -73,8 +73,7 @@ def test_the_pool_limit_makes_waves(configure):
 
     job, machine = job_of(runs=4), configure()
     pool = cupy.get_default_memory_pool()
-    gc.collect()
-    pool.set_limit(pool.used_bytes() + memory_for(2, job))
+    pool.set_limit(memory_for(2, job))
     try:
         assert_equals_cpu(job)
     finally:
