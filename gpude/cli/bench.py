@@ -106,7 +106,10 @@ def _row(line: str, found: Measurement) -> str:
         found.runs,
         found.backend,
         cell(found.evals_per_second, "{:,.0f}".format),
-        cell(found.speedup_over_cpu, "{:.3g}x".format),
+        cell(
+            found.speedup_over_cpu,
+            lambda ratio: f"{ratio:,.0f}x" if ratio >= 100 else f"{ratio:.3g}x",
+        ),
         cell(found.peak_memory_bytes, size_text),
         cell(found.utilisation, "{:.0%}".format),
         cell(found.joules_per_million_evals, "{:.3g}".format),
