@@ -33,7 +33,7 @@ class NumpyBatch(Batch):
         }
         for name, array in initial_state(job).items():
             self.write(name, array)
-        self._search: Search = Twin.of(job.layout.root, job.layout.offsets)
+        self._search: Search = Twin.of(job.layout.root, job.layout)
         self._groups = np.array_split(
             np.arange(len(job.runs)), -(-len(job.runs) // _group_size(job))
         )

@@ -27,6 +27,11 @@ class Purpose(IntEnum):
     SPAN = 7
     MASK = 8
     NOISE = 9
+    REPAIR = 10
+    ARCHIVE = 11
+    STEP = 12
+    LEARNING = 13
+    CUSTOM = 14
 
 
 def philox(key: int, *counter: Any) -> Draw:
@@ -67,6 +72,12 @@ class Stream:
 
     def uniform(self, purpose: Purpose) -> Array:
         return self.unit(self.draw(purpose)[0])
+
+    def between(self, purpose: Purpose, coordinate: Array, low: Array, high: Array) -> Array:
+        """Coordinates uniform between `low` and `high`."""
+        return np.minimum(
+            low + self.fine_unit(*self.draw(purpose, coordinate)[:2]) * (high - low), high
+        )
 
     def unit(self, word: Array) -> Array:
         """Uniform on (0, 1), ends excluded."""

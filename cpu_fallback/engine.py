@@ -53,13 +53,12 @@ def accept(search: Search, pending: Pending, values: Array) -> None:
     trials.value = np.full(trials.is_live.shape, np.nan, runs.job.dtype)
     trials.value[trials.is_live] = np.where(np.isnan(values), np.nan, values)
     _select(pending)
-    _record(runs, trials)
     step.learn(runs, trials)
+    _record(runs, trials)
     if step.is_generation:
         runs.set_counter("generation", runs.counter("generation") + 1)
         for other in search.steps:
-            # The generation's ranking is out of date.
-            other.after_generation(Runs(runs.job, runs.state, runs.slots))
+            other.after_generation(runs.afresh(), trials)
     runs.set_counter("step", runs.counter("step") + 1)
 
 
@@ -78,6 +77,7 @@ def _select(pending: Pending) -> None:
         )
     trials.gain = np.where(trials.won & ~is_new, gain(trials.value, held), 0)
     place = runs.slots[np.nonzero(trials.won)[0]], target[trials.won]
+    trials.replaced = runs.state["population"][place]
     runs.state["population"][place] = pending.points[trials.live(trials.won)]
     runs.state["fitness"][place] = trials.value[trials.won]
 

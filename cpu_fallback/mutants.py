@@ -11,6 +11,8 @@ from cpu_fallback.twin import Runs
 from gpude.arrays import LANES, Array, padded
 
 
+# With an extreme F a mutant may overflow, which repair puts right.
+@np.errstate(over="ignore", invalid="ignore")
 def build_mutants(runs: Runs, trials: Trials, repair: Callable[[Strays], Array]) -> Array:
     proposal, dim, population = trials.proposal, runs.job.dim, runs.state["population"]
     first_row = runs.slots[:, None] * population.shape[1]
@@ -24,7 +26,7 @@ def build_mutants(runs: Runs, trials: Trials, repair: Callable[[Strays], Array])
     for weight, plus, minus in proposal.differences:
         mutant += trials.live(weight)[trial] * (at(plus) - at(minus))
     low, high = runs.job.bounds.low[coordinate], runs.job.bounds.high[coordinate]
-    if len(out := np.flatnonzero((mutant < low) | (mutant > high))):
+    if len(out := np.flatnonzero(~((low <= mutant) & (mutant <= high)))):
         stream = trials.stream[trials.is_live][trial[out]]
         kept = points[trial[out], coordinate[out]]
         mutant[out] = repair(
@@ -49,11 +51,20 @@ def _crossed(trials: Trials, dim: int) -> tuple[Array, Array]:
     if not len(masked):
         return trial, coordinate
 
-    # Masked spans are whole rows. Each of a draw's four words serves another block of coordinates.
+    is_crossed = (
+        _binomial_mask(trials, masked, dim)
+        if proposal.mask is None
+        else proposal.mask[trials.is_live][masked]
+    )
+    row, column = np.nonzero(is_crossed)
+    return np.concatenate([trial, masked[row]]), np.concatenate([coordinate, column])
+
+
+def _binomial_mask(trials: Trials, masked: Array, dim: int) -> Array:
+    """Masked spans are whole rows. Each of a draw's four words serves another block of them."""
     stream = trials.stream[trials.is_live][masked, None, None]
     index = np.arange(padded(dim, 4 * LANES) // 4).reshape(-1, LANES)
     words = np.stack(stream.draw(Purpose.MASK, index), axis=2).reshape(len(masked), -1)[:, :dim]
-    is_crossed = stream.unit(words) <= density[masked, None]
-    is_crossed[np.arange(len(masked)), trials.live(proposal.forced)[masked]] = True
-    row, column = np.nonzero(is_crossed)
-    return np.concatenate([trial, masked[row]]), np.concatenate([coordinate, column])
+    is_crossed: Array = stream.unit(words) <= trials.live(trials.proposal.density)[masked, None]
+    is_crossed[np.arange(len(masked)), trials.live(trials.proposal.forced)[masked]] = True
+    return is_crossed

@@ -25,6 +25,8 @@ class Proposal:
     start: Any = 0
     forced: Any = 0
     density: Any = 1
+    blend: Any = 0
+    mask: Array | None = None  # a user's crossover gives this in place of a density below 1
     differences: list[tuple[Any, Any, Any]] = field(default_factory=list)
 
     @staticmethod
@@ -37,16 +39,12 @@ class Proposal:
         def difference(proposal: Proposal, k: int) -> tuple[Any, Any, Any]:
             return proposal.differences[k] if k < len(proposal.differences) else (0, 0, 0)
 
-        def pick(own: Any, others: Any) -> Array:
+        def pick(own: Any, others: Any) -> Any:
             return np.where(is_other, others, own)
 
-        merged = Proposal(
-            **{
-                name: pick(own, vars(other)[name])
-                for name, own in vars(self).items()
-                if name != "differences"
-            }
-        )  # type: ignore[arg-type]
+        numbers = vars(self).keys() - {"differences", "mask"}
+        merged = Proposal(**{name: pick(vars(self)[name], vars(other)[name]) for name in numbers})
+        merged.mask = other.mask if self.mask is None else self.mask
         for k in range(max(len(self.differences), len(other.differences))):
             weight, plus, minus = map(pick, difference(self, k), difference(other, k))
             merged.differences.append((weight, plus, minus))
@@ -60,11 +58,17 @@ class Trials:
     stream: Stream
     is_live: Array
     proposal: Proposal = field(init=False)
-    strategy: Array = field(init=False)
+    member: Array = field(init=False)
+    choice: dict[Purpose, Array] = field(default_factory=dict)
     parameter: dict[Purpose, Array] = field(default_factory=dict)
     value: Array = field(init=False)
     won: Array = field(init=False)
     gain: Array = field(init=False)
+    replaced: Array = field(init=False)  # a row for each trial that won
+
+    @property
+    def strategy(self) -> Array:
+        return self.choice[Purpose.STRATEGY]
 
     def live(self, array: Any) -> Array:
         """`array`, with one entry per live trial, in the order in which they are evaluated."""
@@ -85,6 +89,9 @@ class Donors:
     def afresh(self) -> "Donors":
         """The same draws again, for another strategy. Call it before drawing."""
         return Donors(self._stream, list(self._taken), self._draws)
+
+    def take_only(self, member: Array) -> None:
+        self._taken = [member]
 
     def any_of(self, count: Array) -> Array:
         index, word = divmod(self._drawn, 4)

@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from cpu_fallback.draws import Stream
-from gpude.algorithms.layout import Placed
+from cpu_fallback.draws import Purpose, Stream
+from gpude.algorithms.layout import Layout, Placed
 from gpude.arrays import Array
 from gpude.job import Job
 
@@ -37,6 +37,23 @@ class Runs:
     def fitness(self) -> Array:
         return self.state["fitness"][self.slots]
 
+    @property
+    def progress(self) -> Array:
+        """The share of the budget that is spent."""
+        return (self.counter("evaluations") / self.job.budget).astype(self.job.dtype)
+
+    def share_of_size(self, share: Array) -> Array:
+        return (share * self.size.astype(self.job.dtype) + 0.5).astype(int)
+
+    def ends_period(self, period: "Field") -> Array:
+        """Whether the generation that is ending completes a period."""
+        return (self.counter("generation") + 1) % period.whole(self) == 0
+
+    def uniform(self, purpose: Purpose, index: int = 0) -> Array:
+        """One number for each run in this step: the draw of its first trial."""
+        stream = self.stream(np.zeros(1, int))
+        return stream.unit(stream.draw(purpose, index)[0])
+
     @cached_property
     def ranking(self) -> Array:
         """The members from best to worst, ties in their own order."""
@@ -51,6 +68,10 @@ class Runs:
         run, step, trial = np.broadcast_arrays(self.counter("run"), self.counter("step"), trial)
         return Stream(self.job.seed, run, step, trial, self.job.dtype)
 
+    def afresh(self) -> "Runs":
+        """The same runs, without a ranking that may be out of date."""
+        return Runs(self.job, self.state, self.slots)
+
     def only(self, column: Array) -> "Runs":
         return Runs(self.job, self.state, self.slots[column[:, 0]])
 
@@ -58,8 +79,20 @@ class Runs:
 class Field:
     """A part's number or memory. `field[runs]` has a row for each of those runs."""
 
-    def __init__(self, begin: int, end: int) -> None:
-        self._columns = slice(begin, end)
+    def __init__(self, columns: slice) -> None:
+        self._columns = columns
+
+    def __len__(self) -> int:
+        return int(self._columns.stop - self._columns.start)
+
+    def whole(self, runs: Runs) -> Array:
+        return self[runs].astype(int)
+
+    def at(self, runs: Runs, position: Array) -> Array:
+        return runs.state["memory"][runs.slots[:, None], self._columns.start + position]
+
+    def put(self, runs: Runs, position: Array, values: Array) -> None:
+        runs.state["memory"][runs.slots[:, None], self._columns.start + position] = values
 
     def __getitem__(self, runs: Runs) -> Array:
         return runs.state["memory"][runs.slots, self._columns]
@@ -77,15 +110,15 @@ class Twin:
         Twin._by_name[cls.__name__] = cls
 
     @staticmethod
-    def of(placed: Placed, offsets: Array) -> Any:
+    def of(placed: Placed, layout: Layout) -> Any:
         twin = Twin._by_name[type(placed.part).__name__]()
         attributes: dict[str, object] = {"part": placed.part, **placed.structure}
-        for name, slot in placed.slots.items():
-            attributes[name] = Field(offsets[slot], offsets[slot + 1])
+        for name in placed.slots:
+            attributes[name] = Field(layout.columns(placed, name))
         for name, child in placed.children.items():
             several = isinstance(child, tuple)
             twins = [
-                Twin.of(item, offsets) for item in (child if isinstance(child, tuple) else [child])
+                Twin.of(item, layout) for item in (child if isinstance(child, tuple) else [child])
             ]
             attributes[name] = twins if several else twins[0]
         vars(twin).update(attributes)

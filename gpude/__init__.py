@@ -1,6 +1,7 @@
 """Adaptive differential evolution at scale. The names in `__all__` are the public interface."""
 
 from benchmarks_gpu import Benchmark, benchmark
+from gpude import parts
 from gpude.algorithms.registry import Algorithm, algorithm
 from gpude.api import evaluate, minimize
 from gpude.errors import BackendUnavailable, TraceError
@@ -20,4 +21,5 @@ __all__ = [
     "evaluate",
     "jit",
     "minimize",
+    "parts",
 ]

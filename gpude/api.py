@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from gpude.algorithms.registry import Algorithm
 from gpude.arrays import Array
-from gpude.backends.choice import Device, choose_backend, gains_from_gpu
+from gpude.backends.choice import Device, backend_for, choose_backend
 from gpude.backends.interface import Batch, Watch
 from gpude.backends.state import has_work
 from gpude.checks import real_number
@@ -40,6 +40,7 @@ def minimize(
     threads: int | None = None,
     progress: bool = False,
     device: Device = None,
+    record: bool | int = False,
     keep_population: bool = False,
 ) -> Result:
     """Minimise `fun` within `bounds` by differential evolution, in `runs` independent runs.
@@ -62,6 +63,8 @@ def minimize(
         threads: For the cpu backend. Defaults to one per core.
         progress: Whether to show the rate and the time left on standard error.
         device: A GPU's index, several to share the runs, or "all". It implies the cuda backend.
+        record: Whether to trace F, CR, strategies and population size in `result.adaptation`, over
+            100 stretches of the budget, or over as many as given.
         keep_population: Whether `result.runs` holds the final populations.
     """
     job = make_job(
@@ -76,12 +79,12 @@ def minimize(
         x0=x0,
         target=target,
         dtype=dtype,
+        record=record,
     )
     seconds = math.inf if max_time is None else real_number("max_time", max_time, 0, math.inf)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function, got {type(callback).__name__}")
-    chosen = choose_backend(backend, prefer_gpu=gains_from_gpu(job), threads=threads, device=device)
-    chosen.check_memory(job)
+    chosen = backend_for([job], backend, threads=threads, device=device)
     batch = chosen.start(job)
     deadline = time.monotonic() + seconds
 

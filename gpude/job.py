@@ -10,7 +10,9 @@ import numpy as np
 
 from benchmarks_gpu import Benchmark
 from gpude.algorithms import registry
+from gpude.algorithms.composition import with_recorder
 from gpude.algorithms.layout import Layout
+from gpude.algorithms.parts.custom import Custom
 from gpude.algorithms.parts.steps import Search
 from gpude.algorithms.registry import Algorithm
 from gpude.arrays import Array, DType
@@ -25,6 +27,7 @@ MAX_SEED = 2**64 - 1
 
 _EVALS_PER_VARIABLE = 5000
 _MARKS_PER_DECADE = 20
+_STRETCHES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +37,7 @@ class Job:
     start_box: Box
     given: Array  # the first members of every run
     algorithm: Algorithm
-    search: Search
+    search: Search  # in a sweep, that of the run with the most members
     layout: Layout
     runs: range  # the indices that, with the seed, make each run what it is
     seed: int
@@ -50,6 +53,11 @@ class Job:
     def dtype(self) -> DType:
         return self.objective.dtype
 
+    @property
+    def own_parts(self) -> list[str]:
+        """The names of the user's own parts, which no kernel can run."""
+        return [str(part.own) for part in self.search.find(Custom)]
+
 
 def make_job(
     fun: Callable[..., Any],
@@ -64,6 +72,7 @@ def make_job(
     x0: Any = None,
     target: float | None = None,
     dtype: Any = "float64",
+    record: bool | int = False,
 ) -> Job:
     real = read_dtype(dtype)
     protocol = fun.protocol if isinstance(fun, Benchmark) else None
@@ -75,15 +84,21 @@ def make_job(
         max_evals = protocol.max_evals if protocol else _EVALS_PER_VARIABLE * dim
     budget = whole_number("max_evals", max_evals, 1, MAX_EVALS)
     chosen = algorithm if isinstance(algorithm, Algorithm) else registry.algorithm(algorithm)
-    search = registry.assemble(chosen, dim)
+    count = whole_number("runs", runs, 1, MAX_RUNS)
+    searches = registry.assemble(chosen, dim)
+    if len(searches) not in (1, count):
+        raise ValueError(f"the sweep has values for {len(searches)} runs, but runs is {count}")
+    if record is not False:
+        stretches = _STRETCHES if record is True else whole_number("record", record, 1, 10_000)
+        searches = [with_recorder(search, stretches) for search in searches]
     return Job(
         bounds=box,
         start_box=start_box,
-        given=read_start(x0, box, search.population),
+        given=read_start(x0, box, min(search.population for search in searches)),
         algorithm=chosen,
-        search=search,
-        layout=Layout(search),
-        runs=range(whole_number("runs", runs, 1, MAX_RUNS)),
+        search=max(searches, key=lambda search: search.capacity),
+        layout=Layout(searches, dim, budget),
+        runs=range(count),
         seed=read_seed(seed),
         budget=budget,
         target=math.nan if target is None else real_number("target", target, -math.inf, math.inf),

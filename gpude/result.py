@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gpude.adaptation import Adaptation, read_adaptation
 from gpude.arrays import Array
 from gpude.backends.interface import Batch
 from gpude.version import ENGINE_VERSION
@@ -60,6 +61,7 @@ class Result:
     message: str
     runs: Runs = field(repr=False)
     history: History = field(repr=False)
+    adaptation: Adaptation | None = field(repr=False)  # None without `record`
     algorithm: str
     backend: str
     seed: int
@@ -69,11 +71,12 @@ class Result:
 def collect(batch: Batch, backend: str, paused: str, keep_population: bool = False) -> Result:
     """The result as it stands. `paused` is why the runs that have not ended are not going on."""
     job, counters, fitness = batch.job, batch.read("counters"), batch.read("fitness")
+    fitness = fitness[:, : job.search.largest_size]
     is_vacant = np.arange(fitness.shape[1]) >= counters["size"][:, None]
     fitness[is_vacant] = np.nan
     population = None
     if keep_population:
-        population = batch.read("population")
+        population = batch.read("population")[:, : fitness.shape[1]]
         population[is_vacant] = np.nan
     spent, met_at = counters["evaluations"].copy(), counters["target_met_at"].copy()
     runs = Runs(
@@ -101,6 +104,7 @@ def collect(batch: Batch, backend: str, paused: str, keep_population: bool = Fal
         message=message,
         runs=runs,
         history=history,
+        adaptation=read_adaptation(batch),
         algorithm=str(job.algorithm),
         backend=backend,
         seed=job.seed,

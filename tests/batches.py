@@ -56,15 +56,6 @@ def assert_same_bits(actual, expected):
 
 def field(batch, kind, name, occurrence=0):
     """One field of a part, with a row per run."""
-    slots = []
-
-    def visit(placed):
-        if isinstance(placed.part, kind):
-            slots.append(placed.slots[name])
-        for child in placed.children.values():
-            for each in child if isinstance(child, tuple) else (child,):
-                visit(each)
-
-    visit(batch.job.layout.root)
-    begin, end = batch.job.layout.offsets[slots[occurrence] :][:2]
-    return batch.read("memory")[:, begin:end]
+    layout = batch.job.layout
+    placed = [each for each in layout.root.walk() if isinstance(each.part, kind)][occurrence]
+    return batch.read("memory")[:, layout.columns(placed, name)]

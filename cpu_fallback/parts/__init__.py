@@ -1,5 +1,7 @@
 """The twins. Importing a module is what makes its twins known."""
 
-from cpu_fallback.parts import choice, control, crossover, mutation, repair, schedule, steps
+from importlib import import_module
+from pkgutil import iter_modules
 
-__all__ = ["choice", "control", "crossover", "mutation", "repair", "schedule", "steps"]
+for _module in iter_modules(__path__):
+    import_module(f"{__name__}.{_module.name}")

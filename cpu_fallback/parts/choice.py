@@ -1,29 +1,57 @@
-"""Choosers of strategies."""
+"""Choosers of a strategy, or of a mixture's component. `what` is the Purpose that they serve."""
 
 import numpy as np
 
-from cpu_fallback.draws import Purpose, Stream
+from cpu_fallback.draws import Purpose, Stream, below
 from cpu_fallback.proposal import Trials
+from cpu_fallback.traits import carried_or, update_trait
 from cpu_fallback.twin import Field, Runs, Twin
+from gpude.algorithms.parts.part import UNSET
 from gpude.arrays import Array
 
 
+def _word(stream: Stream, what: Purpose) -> Array:
+    return stream.draw(Purpose.STRATEGY, what - Purpose.STRATEGY)[0]
+
+
+def _tally(trials: Trials, what: Purpose, options: int) -> tuple[Array, Array]:
+    """Each option's successes and attempts in this generation."""
+    uses = trials.choice[what][:, None, :] == np.arange(options)[:, None]
+    return (uses & trials.won[:, None]).sum(axis=2), (uses & trials.is_live[:, None]).sum(axis=2)
+
+
 class Chooser(Twin):
+    """Unless it says otherwise, it draws each trial's option by `shares`."""
+
     shares: Field
 
-    def choose(self, runs: Runs, stream: Stream, member: Array, strategies: int) -> Array:
-        """Each trial's strategy. Unless a chooser says otherwise, it is drawn by `shares`."""
-        thresholds = np.cumsum(self.shares[runs], axis=1)[:, None, :-1]
-        chosen: Array = (stream.uniform(Purpose.STRATEGY)[..., None] >= thresholds).sum(axis=2)
-        return chosen
+    def choose(self, runs: Runs, trials: Trials, what: Purpose, options: int) -> Array:
+        return self._option_at(runs, trials.stream.unit(_word(trials.stream, what)))
 
-    def learn(self, runs: Runs, trials: Trials, strategies: int) -> None:
+    def learn(self, runs: Runs, trials: Trials, what: Purpose, options: int) -> None:
         """Adapts to the outcome of a generation."""
+
+    def _option_at(self, runs: Runs, position: Array) -> Array:
+        option: Array = (position[..., None] >= np.cumsum(self.shares[runs], 1)[:, None, :-1]).sum(
+            2
+        )
+        return option
+
+    def _share_by(self, runs: Runs, rates: Array, is_time: Array) -> None:
+        """Yang, Tang and Yao (2011), eq. 8."""
+        self.shares[runs] = np.where(
+            is_time, rates / rates.sum(1, keepdims=True), self.shares[runs]
+        )
 
 
 class EveryStrategy(Chooser):
-    def choose(self, runs: Runs, stream: Stream, member: Array, strategies: int) -> Array:
-        return stream.trial % strategies
+    def choose(self, runs: Runs, trials: Trials, what: Purpose, options: int) -> Array:
+        return trials.stream.trial % options
+
+
+class ByPosition(Chooser):
+    def choose(self, runs: Runs, trials: Trials, what: Purpose, options: int) -> Array:
+        return trials.member % options
 
 
 class FixedShares(Chooser):
@@ -31,29 +59,53 @@ class FixedShares(Chooser):
 
 
 class SuccessRates(Chooser):
-    """Yang, Tang and Yao (2011), eqs. 8 and 9."""
-
     window: Field
     epsilon: Field
     successes: Field
     attempts: Field
+    is_dealt: bool
 
-    def learn(self, runs: Runs, trials: Trials, strategies: int) -> None:
-        generation, window = runs.counter("generation"), self.window[runs].astype(int)
-        uses = trials.strategy[:, None, :] == np.arange(strategies)[:, None]
+    def choose(self, runs: Runs, trials: Trials, what: Purpose, options: int) -> Array:
+        if not self.is_dealt:
+            return super().choose(runs, trials, what, options)
+        stream = trials.stream[:, :1]
+        spaced = (trials.member / runs.size).astype(stream.real)
+        return self._option_at(runs, (spaced + stream.unit(_word(stream, what))) % 1)
 
-        def tally(field: Field, counted: Array) -> Array:
-            counts = field[runs].reshape(len(uses), strategies, -1)
-            newest = (uses & counted[:, None, :]).sum(axis=2, keepdims=True)
-            np.put_along_axis(counts, (generation % window)[:, None], newest, axis=2)
-            field[runs] = counts.reshape(len(uses), -1)
-            totals: Array = counts.sum(axis=2)
+    def learn(self, runs: Runs, trials: Trials, what: Purpose, options: int) -> None:
+        generation, window = runs.counter("generation"), self.window.whole(runs)
+
+        def in_window(log: Field, newest: Array) -> Array:
+            log.put(runs, np.arange(options) * window + generation % window, newest)
+            totals: Array = log[runs].reshape(len(window), options, -1).sum(axis=2)
             return totals
 
-        successes, attempts = (
-            tally(self.successes, trials.won),
-            tally(self.attempts, trials.is_live),
+        successes, attempts = map(
+            in_window, (self.successes, self.attempts), _tally(trials, what, options)
         )
         rates = successes / np.maximum(attempts, 1) + self.epsilon[runs]  # eq. 9
-        shares = rates / rates.sum(axis=1, keepdims=True)  # eq. 8
-        self.shares[runs] = np.where(generation + 1 >= window, shares, self.shares[runs])
+        self._share_by(runs, rates, generation + 1 >= window)
+
+
+class PeriodicRates(Chooser):
+    period: Field
+    successes: Field
+    attempts: Field
+
+    def learn(self, runs: Runs, trials: Trials, what: Purpose, options: int) -> None:
+        won, tried = _tally(trials, what, options)
+        successes, attempts = self.successes[runs] + won, self.attempts[runs] + tried
+        ends_period = runs.ends_period(self.period)
+        self._share_by(runs, (successes + 1) / (attempts + 2), ends_period)
+        self.successes[runs], self.attempts[runs] = np.where(ends_period, 0, [successes, attempts])
+
+
+class WinStay(Chooser):
+    carried: Field
+
+    def choose(self, runs: Runs, trials: Trials, what: Purpose, options: int) -> Array:
+        fresh = below(_word(trials.stream, what), options)
+        return carried_or(runs, self.carried, trials.member, fresh).astype(int)
+
+    def learn(self, runs: Runs, trials: Trials, what: Purpose, options: int) -> None:
+        update_trait(runs, trials, self.carried, np.where(trials.won, trials.choice[what], UNSET))

@@ -22,6 +22,13 @@ class Binomial(Crossover):
         proposal.forced = below(stream.draw(Purpose.SPAN)[0], runs.job.dim)
 
 
+class PBestBinomial(Binomial):
+    def cross(self, runs: Runs, stream: Stream, rate: Array, proposal: Proposal) -> None:
+        super().cross(runs, stream, rate, proposal)
+        elite = np.maximum(np.ceil(runs.size.astype(stream.real) / 2 * (1 - runs.progress)), 1)
+        proposal.base = runs.ranked(below(stream.draw(Purpose.SPAN)[1], elite))
+
+
 class Exponential(Crossover):
     """The number of tests in a row that pass is geometric: P(n >= m) = CR^m."""
 

@@ -5,8 +5,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from cpu_fallback.draws import Purpose, Stream
-from cpu_fallback.proposal import Donors, Proposal
+from cpu_fallback.proposal import Donors, Proposal, Trials
 from cpu_fallback.twin import Field, Runs, Twin
+from cpu_fallback.values import better
 from gpude.arrays import Array
 
 
@@ -25,6 +26,9 @@ class Mutation(Twin, ABC):
         self, runs: Runs, stream: Stream, donors: Donors, scale: Array, proposal: Proposal
     ) -> None:
         """Chooses the mutant's rows and weights. `donors` already excludes the member itself."""
+
+    def learn(self, runs: Runs, trials: Trials) -> None:
+        """Adapts to the outcome of a generation."""
 
 
 class Rand(Mutation):
@@ -66,17 +70,38 @@ class CurrentToBest(Mutation):
         add_differences(runs, donors, scale, proposal, self.differences)
 
 
-class CurrentToPBest(Mutation):
-    """Eq. 36."""
+class Downhill(Mutation):
+    """Brest et al. (2010), fig. 1."""
+
+    mutation: Mutation
+    probability: Field
+
+    def mutate(
+        self, runs: Runs, stream: Stream, donors: Donors, scale: Array, proposal: Proposal
+    ) -> None:
+        self.mutation.mutate(runs, stream, donors, scale, proposal)
+        weight, plus, minus = proposal.differences[0]
+        is_uphill = better(*(np.take_along_axis(runs.fitness, end, 1) for end in (minus, plus)))
+        turns = stream.unit(stream.draw(Purpose.MUTATION)[1]) < self.probability[runs]
+        proposal.differences[0] = np.where(is_uphill & turns, -weight, weight), plus, minus
+
+
+class CurrentToGroupBest(Mutation):
+    """The group misses the best r members with probability C(n - r, q) / C(n, q)."""
 
     share: Field
 
     def mutate(
         self, runs: Runs, stream: Stream, donors: Donors, scale: Array, proposal: Proposal
     ) -> None:
-        elite = (self.share[runs] * runs.size.astype(stream.real) + 0.5).astype(int)
-        guide = runs.ranked(donors.any_of(np.maximum(elite, 1)))
-        proposal.differences.append((scale, guide, proposal.target))
+        group = np.maximum(runs.share_of_size(self.share[runs]), 1)
+        left = np.maximum(runs.size - np.arange(runs.size.max()), group)
+        missed = np.cumprod((left - group) / left, axis=1)
+        drawn = stream.uniform(Purpose.MUTATION)
+        place = np.array(
+            [np.searchsorted(-odds, -at) for odds, at in zip(missed, drawn, strict=True)]
+        )
+        proposal.differences.append((scale, runs.ranked(place), proposal.target))
         add_differences(runs, donors, scale, proposal, 1)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpu_fallback.draws import Stream
+from cpu_fallback.draws import Purpose, Stream
 from cpu_fallback.twin import Twin
 from gpude.arrays import Array
 
@@ -21,6 +21,10 @@ class Strays:
     coordinate: Array
     stream: Stream
 
+    def clip(self, values: Array) -> Array:
+        """NaN becomes the lower bound."""
+        return np.fmin(np.fmax(values, self.low), self.high)
+
 
 class Repair(Twin, ABC):
     @abstractmethod
@@ -29,10 +33,26 @@ class Repair(Twin, ABC):
 
 class Clip(Repair):
     def apply(self, strays: Strays) -> Array:
-        return np.clip(strays.value, strays.low, strays.high)
+        return strays.clip(strays.value)
+
+
+class Midpoint(Repair):
+    def apply(self, strays: Strays) -> Array:
+        """Tanabe and Fukunaga (2013), eq. 21."""
+        return (strays.clip(strays.value) + strays.kept) / 2
 
 
 class Reflect(Repair):
+    modulo_width: bool
+
     def apply(self, strays: Strays) -> Array:
-        bound = np.clip(strays.value, strays.low, strays.high)
-        return np.clip(bound + (bound - strays.value), strays.low, strays.high)
+        bound = strays.clip(strays.value)
+        inwards = bound - strays.value
+        if self.modulo_width:
+            inwards = np.fmod(inwards, strays.high - strays.low)
+        return strays.clip(bound + inwards)
+
+
+class Redraw(Repair):
+    def apply(self, strays: Strays) -> Array:
+        return strays.stream.between(Purpose.REPAIR, strays.coordinate, strays.low, strays.high)

@@ -1,7 +1,5 @@
 """The start, the generation, and what all steps share."""
 
-from abc import ABC, abstractmethod
-
 import numpy as np
 
 from cpu_fallback.draws import Purpose, Stream
@@ -17,7 +15,7 @@ from gpude.algorithms.parts import steps
 from gpude.arrays import Array
 
 
-class Step(Twin, ABC):
+class Step(Twin):
     """See the struct of this name in gpude/kernels/engine.h."""
 
     is_generation = False
@@ -27,12 +25,12 @@ class Step(Twin, ABC):
     def rivals(self) -> int:
         return 1
 
-    @abstractmethod
     def count(self, runs: Runs) -> Array:
         """How many trials each run would propose: none unless the step is due."""
+        return np.zeros_like(runs.size)
 
-    @abstractmethod
-    def plan(self, runs: Runs, trials: Trials) -> Proposal: ...
+    def plan(self, runs: Runs, trials: Trials) -> Proposal:
+        return Proposal.copy_of(runs, trials.stream.trial)
 
     def build(self, runs: Runs, trials: Trials, repair: Repair) -> Array:
         """The live trials' points."""
@@ -41,31 +39,25 @@ class Step(Twin, ABC):
     def learn(self, runs: Runs, trials: Trials) -> None:
         """Follows this step, once the winners are in place."""
 
-    def after_generation(self, runs: Runs) -> None:
+    def after_generation(self, runs: Runs, trials: Trials) -> None:
         """Follows every generation."""
 
 
-def random_points(runs: Runs, stream: Stream, purpose: Purpose, coordinate: Array) -> Array:
-    """Coordinates uniform in the starting box."""
-    low, high = runs.job.start_box.low[coordinate], runs.job.start_box.high[coordinate]
-    points: Array = np.minimum(
-        low + stream.fine_unit(*stream.draw(purpose, coordinate)[:2]) * (high - low), high
-    )
-    return points
+def random_points(runs: Runs, stream: Stream) -> Array:
+    """A point uniform in the starting box for each trial of `stream`."""
+    box = runs.job.start_box
+    return stream[..., None].between(Purpose.START, np.arange(runs.job.dim), box.low, box.high)
 
 
 class Start(Step):
     population: Field
 
     def count(self, runs: Runs) -> Array:
-        return np.where(runs.size == 0, self.population[runs].astype(int), 0)
-
-    def plan(self, runs: Runs, trials: Trials) -> Proposal:
-        return Proposal.copy_of(runs, trials.stream.trial)
+        return np.where(runs.size == 0, self.population.whole(runs), 0)
 
     def build(self, runs: Runs, trials: Trials, repair: Repair) -> Array:
         stream = trials.stream[trials.is_live]
-        points = random_points(runs, stream[:, None], Purpose.START, np.arange(runs.job.dim))
+        points = random_points(runs, stream)
         is_given = stream.trial < len(runs.job.given)
         slot = trials.live(runs.slots[:, None])
         points[is_given] = runs.state["population"][slot[is_given], stream.trial[is_given]]
@@ -78,6 +70,17 @@ class Start(Step):
 class Strategy(Twin):
     mutation: Mutation
     crossover: Crossover
+
+    def propose(self, runs: Runs, trials: Trials, donors: Donors) -> Proposal:
+        proposal = Proposal.copy_of(runs, trials.member)
+        self.mutation.mutate(runs, trials.stream, donors, trials.parameter[Purpose.SCALE], proposal)
+        self.crossover.cross(runs, trials.stream, trials.parameter[Purpose.RATE], proposal)
+        return proposal
+
+
+def draw_parameters(runs: Runs, trials: Trials, scale: Control, rate: Control) -> None:
+    for parameter, control in ((Purpose.SCALE, scale), (Purpose.RATE, rate)):
+        trials.parameter[parameter] = control.draw(runs, trials, parameter)
 
 
 class Generation(Step):
@@ -93,29 +96,26 @@ class Generation(Step):
         return self.part.rivals
 
     def count(self, runs: Runs) -> Array:
-        return runs.size * self.rivals
+        return (runs.size - runs.counter("resting")) * self.rivals
 
     def plan(self, runs: Runs, trials: Trials) -> Proposal:
-        stream = trials.stream
-        member = stream.trial // self.rivals
-        trials.strategy = self.chooser.choose(runs, stream, member, len(self.strategies))
-        scale = trials.parameter[Purpose.SCALE] = self.scale.draw(
-            runs, stream, Purpose.SCALE, member
+        trials.member = trials.stream.trial // self.rivals + runs.counter("resting")
+        trials.choice[Purpose.STRATEGY] = self.chooser.choose(
+            runs, trials, Purpose.STRATEGY, len(self.strategies)
         )
-        rate = trials.parameter[Purpose.RATE] = self.rate.draw(runs, stream, Purpose.RATE, member)
-        donors = Donors(stream, taken=[member])
-        chosen = Proposal.copy_of(runs, member)
-        for position, strategy in enumerate(self.strategies):
-            proposal = Proposal.copy_of(runs, member)
-            strategy.mutation.mutate(runs, stream, donors.afresh(), scale, proposal)
-            strategy.crossover.cross(runs, stream, rate, proposal)
-            chosen = chosen.merged(trials.strategy == position, proposal) if position else proposal
+        draw_parameters(runs, trials, self.scale, self.rate)
+        donors = Donors(trials.stream, taken=[trials.member])
+        chosen, *others = (each.propose(runs, trials, donors.afresh()) for each in self.strategies)
+        for position, proposal in enumerate(others, start=1):
+            chosen = chosen.merged(trials.strategy == position, proposal)
         return chosen
 
     def learn(self, runs: Runs, trials: Trials) -> None:
+        for strategy in self.strategies:
+            strategy.mutation.learn(runs, trials)
         self.scale.learn(runs, trials, Purpose.SCALE)
         self.rate.learn(runs, trials, Purpose.RATE)
-        self.chooser.learn(runs, trials, len(self.strategies))
+        self.chooser.learn(runs, trials, Purpose.STRATEGY, len(self.strategies))
 
 
 class Search(Twin):

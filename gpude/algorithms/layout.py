@@ -1,12 +1,14 @@
 """Where each part keeps its numbers within a run's row of `memory`."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
-from gpude.algorithms.parts.part import Part, is_structural, parts_in
+from gpude.algorithms.parts.part import Part, Scope, is_structural, parts_in
 from gpude.algorithms.parts.steps import Search
-from gpude.arrays import Array
+from gpude.arrays import LANES, Array, pad_rows
 
 
 @dataclass(frozen=True)
@@ -14,22 +16,68 @@ class Placed:
     """A part, with its fields sorted by kind."""
 
     part: Part
-    structure: dict[str, int | bool]
+    structure: dict[str, Any]
     slots: dict[str, int]
     children: dict[str, "Placed | tuple[Placed, ...]"]
 
+    def walk(self) -> Iterator["Placed"]:
+        yield self
+        for child in self.children.values():
+            for each in child if isinstance(child, tuple) else (child,):
+                yield from each.walk()
+
 
 class Layout:
-    def __init__(self, search: Search) -> None:
-        self._search = search
-        self._values: list[Array] = []
-        self.root = self._place(search)
-        self.offsets = np.cumsum([0, *map(len, self._values)], dtype=np.int32)
-        self.initial_memory = np.concatenate(self._values)
+    """For one search that all runs share, or for a sweep: one search per run, alike in structure.
+
+    Each field is as long as the longest run's.
+    """
+
+    def __init__(self, searches: Sequence[Search], dim: int, budget: int) -> None:
+        self.capacity = max(search.capacity for search in searches)
+        self.rows = self.capacity + max(search.archive_rows for search in searches)
+        placings = {
+            search: _Placing(Scope(search, dim, budget, self.capacity))
+            for search in dict.fromkeys(searches)
+        }
+        first = placings[searches[0]]
+        if any(placing.structure != first.structure for placing in placings.values()):
+            raise ValueError("a sweep may vary numbers, but these values call for different parts")
+        self.root = first.root
+        lengths = np.max([[len(value) for value in p.values] for p in placings.values()], axis=0)
+        self.offsets = np.cumsum([0, *lengths], dtype=np.int32)
+        self.trait_offsets = self.offsets[first.trait_slots]
+        self.size = int(self.offsets[-1])
+        rows = {
+            search: np.concatenate(list(map(pad_rows, placing.values, lengths)))
+            for search, placing in placings.items()
+        }
+        self._memories = [rows[search] for search in searches]
+
+    def initial_memory(self, runs: range) -> Array:
+        if len(self._memories) == 1:
+            return np.broadcast_to(self._memories[0], (len(runs), self.size))
+        return np.array([self._memories[run] for run in runs])
+
+    def columns(self, placed: Placed, name: str) -> slice:
+        slot = placed.slots[name]
+        return slice(self.offsets[slot], self.offsets[slot + 1])
+
+
+class _Placing:
+    def __init__(self, scope: Scope) -> None:
+        self._scope = scope
+        self.values: list[Array] = []
+        self.trait_slots: list[int] = []
+        self.root = self._place(scope.search)
+        self.structure = [(type(placed.part), placed.structure) for placed in self.root.walk()]
 
     def _place(self, part: Part) -> Placed:
         placed = Placed(part, {}, {}, {})
-        numbers = dict(part.memory(self._search))
+        numbers = dict(part.memory(self._scope))
+        for name, initial in part.traits().items():
+            # One block more, since kernels update whole blocks.
+            numbers[name] = np.full(self._scope.capacity + LANES, initial)
         for declared in fields(part):
             name, value = declared.name, getattr(part, declared.name)
             if parts := parts_in(value):
@@ -40,6 +88,7 @@ class Layout:
             else:
                 numbers[name] = value
         for name, value in numbers.items():
-            placed.slots[name] = len(self._values)
-            self._values.append(np.asarray(value, float).ravel())
+            placed.slots[name] = len(self.values)
+            self.values.append(np.asarray(value, float).ravel())
+        self.trait_slots += [placed.slots[name] for name in part.traits()]
         return placed

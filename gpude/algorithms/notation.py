@@ -36,11 +36,16 @@ def parse(text: str) -> tuple[str, dict[str, object]]:
 
 
 def label(name: str, options: Mapping[str, object]) -> str:
-    listed = ", ".join(f"{option}={value}" for option, value in sorted(options.items()))
+    listed = ", ".join(
+        f"{option}={list(value) if isinstance(value, tuple) else value}"
+        for option, value in sorted(options.items())
+    )
     return f"{name}({listed})" if listed else name
 
 
 def _value(text: str) -> object:
+    if text.startswith("[") and text.endswith("]") and "[" not in text[1:]:
+        return tuple(map(_value, split_list(text[1:-1])))
     for number in (int, float):
         with suppress(ValueError):
             return number(text)

@@ -1,74 +1,93 @@
-"""What each option accepts, and the options that every algorithm takes."""
+"""What each option accepts. A reader takes the option's name and the user's value."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from benchmarks_gpu import unknown_name
-from gpude.algorithms.parts.choice import EveryStrategy
-from gpude.algorithms.parts.control import Fixed
-from gpude.algorithms.parts.crossover import CROSSOVERS, Crossover, NoCrossover
-from gpude.algorithms.parts.mutation import MUTATIONS, CurrentToPBest, Mutation
+from gpude import parts
+from gpude.algorithms.methods import METHODS
+from gpude.algorithms.parts import custom
+from gpude.algorithms.parts.control import FAVOURS, MAX_HISTORY
+from gpude.algorithms.parts.crossover import CROSSOVERS
+from gpude.algorithms.parts.mutation import BLENDS, MUTATIONS
 from gpude.algorithms.parts.repair import REPAIRS
-from gpude.algorithms.parts.steps import Generation, Search
+from gpude.algorithms.parts.schedule import Halving, LinearReduction, VariablePopulation
+from gpude.algorithms.parts.steps import MAX_POPULATION, MIN_POPULATION, Step
 from gpude.checks import real_number, whole_number
 
-MIN_POPULATION = 4
-MAX_POPULATION = 20_000
+Reader = Callable[[str, Any], Any]
+
+# Each is given the size of the population.
+_SCHEDULES: dict[str, Callable[[int], tuple[Step, ...]]] = {
+    "fixed": lambda _: (),
+    "halving": lambda _: (Halving(),),
+    "linear": lambda _: (LinearReduction(),),
+    "variable": lambda size: (VariablePopulation.round(size),),
+}
+
+# The options whose value is one of a few words.
+WORDS: dict[str, Mapping[str, object]] = {
+    "mutation": MUTATIONS,
+    "crossover": CROSSOVERS,
+    "repair": REPAIRS,
+    "control": METHODS,
+    "schedule": _SCHEDULES,
+    "weight": BLENDS,
+    "H": {f"inf-{favour}": favour for favour in FAVOURS},
+}
 
 
-def _named(parts: Mapping[str, object], option: str, value: object) -> object:
-    if not isinstance(value, str) or value.lower() not in parts:
-        raise unknown_name(option, value, parts)
-    return parts[value.lower()]
+def _word(option: str, value: object) -> object:
+    if not isinstance(value, str) or value.lower() not in WORDS[option]:
+        raise unknown_name(option, value, WORDS[option])
+    return WORDS[option][value.lower()]
+
+
+def _switch(option: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise TypeError(f"{option} must be true or false, got {value!r}")
+    return value
+
+
+def _or_own(read: Reader, kind: type, holder: type[custom.Custom]) -> Reader:
+    return lambda option, value: holder(value) if isinstance(value, kind) else read(option, value)
+
+
+def _history_size(option: str, value: object) -> object:
+    return (
+        _word(option, value)
+        if isinstance(value, str)
+        else whole_number(option, value, 1, MAX_HISTORY)
+    )
+
+
+def _archive_ratio(option: str, value: object) -> float:
+    return float(value) if isinstance(value, bool) else real_number(option, value, 0, 10)
 
 
 _size = partial(whole_number, least=MIN_POPULATION, most=MAX_POPULATION)
 _fraction = partial(real_number, least=0, most=1)
 
-# Each takes the option's name and the user's value, and returns what the algorithm is given.
-READERS: dict[str, Callable[[str, Any], Any]] = {
+READERS: dict[str, Reader] = {
     "population": _size,
     "min_population": _size,
     "max_population": _size,
     "m": partial(whole_number, least=1, most=1_000_000),
-    "F": partial(real_number, least=0, most=2),
-    "CR": _fraction,
+    "pmax": partial(whole_number, least=1, most=16),
+    "F": _or_own(partial(real_number, least=0, most=2), parts.Control, custom.CustomControl),
+    "CR": _or_own(_fraction, parts.Control, custom.CustomControl),
     "c": _fraction,
     "mp": _fraction,
     "p": _fraction,
-    "mutation": partial(_named, MUTATIONS),
-    "crossover": partial(_named, CROSSOVERS),
-    "repair": partial(_named, REPAIRS),
-}
-
-
-def _with_generation(search: Search, **changes: Any) -> Search:
-    return search.rewritten(Generation, lambda generation: replace(generation, **changes))
-
-
-def _with_mutation(search: Search, mutation: Mutation) -> Search:
-    only = replace(search.generation.strategies[0], mutation=mutation)
-    return _with_generation(search, strategies=(only,), chooser=EveryStrategy())
-
-
-def _with_crossover(search: Search, crossover: Crossover) -> Search:
-    return search.rewritten(Crossover, lambda old: old if old == NoCrossover() else crossover)
-
-
-def _with_share(search: Search, share: float) -> Search:
-    if not any(search.find(CurrentToPBest)):
-        raise ValueError("p belongs to the mutation current-to-pbest/1, which is not in use")
-    return search.rewritten(CurrentToPBest, lambda old: replace(old, share=share))
-
-
-# Applied in this order, unless the algorithm has an option of the same name.
-REWRITES: dict[str, Callable[[Search, Any], Search]] = {
-    "mutation": _with_mutation,
-    "crossover": _with_crossover,
-    "repair": lambda search, repair: replace(search, repair=repair),
-    "F": lambda search, value: _with_generation(search, scale=Fixed(value)),
-    "CR": lambda search, value: _with_generation(search, rate=Fixed(value)),
-    "p": _with_share,
+    "opposition": _fraction,
+    "H": _history_size,
+    "archive": _archive_ratio,
+    "weighted": _switch,
+    "weight": _word,
+    "control": _word,
+    "schedule": _word,
+    "mutation": _or_own(_word, parts.Mutation, custom.CustomMutation),
+    "crossover": _or_own(_word, parts.Crossover, custom.CustomCrossover),
+    "repair": _or_own(_word, parts.Repair, custom.CustomRepair),
 }

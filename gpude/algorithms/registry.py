@@ -3,20 +3,39 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
+import numpy as np
+
 from benchmarks_gpu import unknown_name
-from gpude.algorithms import classic, gade, notation
-from gpude.algorithms.options import READERS, REWRITES
-from gpude.algorithms.parts.mutation import Mutation
+from gpude.algorithms import classic, jde, notation, sade, shade
+from gpude.algorithms.composition import REWRITES
+from gpude.algorithms.options import READERS
+from gpude.algorithms.parts.custom import Custom
+from gpude.algorithms.parts.part import Part
 from gpude.algorithms.parts.steps import Search
 
 # Each takes the dimension and its own options. Its docstring's first line is what `list` shows.
 ALGORITHMS: dict[str, Callable[..., Search]] = {
     "de": classic.de,
-    "gade": gade.gade,
     "devp": classic.devp,
+    "gode": classic.gode,
     "code": classic.code,
+    "degl": classic.degl,
+    "gade": sade.gade,
+    "sade": sade.sade,
+    "sansde": sade.sansde,
+    "epsde": sade.epsde,
+    "jde": jde.jde,
+    "dynnp-jde": jde.dynnp_jde,
+    "jdedynnp-f": jde.jdedynnp_f,
+    "jdelsgo": jde.jdelsgo,
+    "jade": shade.jade,
+    "mde-pbx": shade.mde_pbx,
+    "shade": shade.shade,
+    "l-shade": shade.l_shade,
+    "jso": shade.jso,
 }
 AUTO = "gade"
 
@@ -39,6 +58,7 @@ def algorithm(name: str, **options: Any) -> Algorithm:
     """Return the algorithm called `name`, with `options` in place of its paper's settings.
 
     `name` may carry options too, as in "gade(F=0.5)". `gpude list` shows names and options.
+    A numeric option may be a sequence with one value per run.
     """
     if not isinstance(name, str):
         raise TypeError(f"an algorithm's name is a string like 'gade', got {type(name).__name__}")
@@ -51,7 +71,7 @@ def algorithm(name: str, **options: Any) -> Algorithm:
     for option in options:
         if option not in valid:
             raise ValueError(f"{key} has no option {option!r}; it takes {', '.join(valid)}")
-    chosen = Algorithm(key, tuple(sorted(options.items())))
+    chosen = Algorithm(key, tuple((option, _plain(options[option])) for option in sorted(options)))
     assemble(chosen, _TYPICAL_DIM)
     return chosen
 
@@ -60,22 +80,52 @@ def option_names(name: str) -> list[str]:
     return list(dict.fromkeys([*_own_options(name), *REWRITES]))
 
 
-def assemble(chosen: Algorithm, dim: int) -> Search:
-    """The algorithm's parts, for a problem of `dim` variables."""
-    values = {option: READERS[option](option, value) for option, value in chosen.options}
-    own = {option: values.pop(option) for option in _own_options(chosen.name) if option in values}
-    search = ALGORITHMS[chosen.name](dim, **own)
+def assemble(chosen: Algorithm, dim: int) -> list[Search]:
+    """The algorithm's parts for a problem of `dim` variables: once, or for each run of a sweep."""
+    swept = {option: values for option, values in chosen.options if isinstance(values, tuple)}
+    lengths = {len(values) for values in swept.values()}
+    if len(lengths) > 1 or 0 in lengths:
+        counts = ", ".join(f"{len(values)} of {option}" for option, values in swept.items())
+        raise ValueError(f"a sweep needs one value of each option per run, got {counts}")
+    points = zip(*swept.values(), strict=True) if swept else [()]
+    return [
+        _assemble(chosen.name, dict(chosen.options) | dict(zip(swept, point, strict=True)), dim)
+        for point in points
+    ]
+
+
+def _assemble(name: str, options: dict[str, Any], dim: int) -> Search:
+    values = {option: READERS[option](option, value) for option, value in options.items()}
+    own = {
+        option: value
+        for option, value in values.items()
+        if option in _own_options(name) and not isinstance(value, Custom)
+    }
+    search = ALGORITHMS[name](dim, **own)
     for option, rewrite in REWRITES.items():
         if option in values:
             search = rewrite(search, values[option])
-    needed = max(mutation.members_needed for mutation in search.find(Mutation))
-    if search.smallest_size < needed:
+    label = notation.label(name, options)
+    if search.smallest_size < search.members_needed:
         raise ValueError(
-            f"the mutation of {chosen} needs a population of at least {needed}, "
+            f"the mutation of {label} needs a population of at least {search.members_needed}, "
             f"got {search.smallest_size}"
+        )
+    if search.generation.rivals > 1 and any(part.traits() for part in search.find(Part)):
+        raise ValueError(
+            f"in {label}, the control {options.get('control')} needs one trial per member, "
+            f"and {name} makes {search.generation.rivals}; choose one mutation, or another control"
         )
     return search
 
 
+def _plain(value: Any) -> Any:
+    """Python's own numbers and tuples, which compare, hash and print plainly."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    return tuple(map(_plain, value)) if isinstance(value, list | tuple | range) else value
+
+
+@cache
 def _own_options(name: str) -> list[str]:
     return list(inspect.signature(ALGORITHMS[name]).parameters)[1:]

@@ -33,6 +33,21 @@ def gains_from_gpu(job: Job) -> bool:
     return is_traced and len(job.runs) * job.search.population >= _LEAST_GPU_TRIALS
 
 
+def backend_for(jobs: Sequence[Job], name: str, *, threads: int | None, device: Device) -> Backend:
+    """The backend for these jobs, once it is known that they can run on it."""
+    if own_parts := [part for job in jobs for part in job.own_parts]:
+        if name in ("cpu", "cuda") or device is not None:
+            raise ValueError(
+                f"the part {own_parts[0]} is written in NumPy, so it needs backend='numpy'"
+            )
+        name = "numpy" if name == "auto" else name
+    prefer_gpu = any(map(gains_from_gpu, jobs))
+    backend = choose_backend(name, prefer_gpu=prefer_gpu, threads=threads, device=device)
+    for job in jobs:
+        backend.check_memory(job)
+    return backend
+
+
 def choose_backend(
     name: str, *, prefer_gpu: bool, threads: int | None = None, device: Device = None
 ) -> Backend:

@@ -58,6 +58,7 @@ class KernelBatch(PaddedBatch):
             "constants": program.constants,
             "integers": program.integers,
             "field_offsets": job.layout.offsets,
+            "trait_offsets": job.layout.trait_offsets,
             # The last mark is one that no run reaches.
             "marks": np.append(job.marks, job.budget + 1),
         }
@@ -73,6 +74,7 @@ class KernelBatch(PaddedBatch):
             capacity=padded(job.search.capacity),
             cache_size=program.cache_size,
             scratch_size=program.scratch_size,
+            traits=len(job.layout.trait_offsets),
             given=len(job.given),
             noise=NOISES.index(job.objective.noise),
         )

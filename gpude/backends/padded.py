@@ -14,14 +14,14 @@ _INTEGER = np.dtype(np.int32)
 
 def lasting_shapes(job: Job) -> Shapes:
     """The state, and the members' caches, which can be done without but are slow to regain."""
-    members = job.search.capacity
+    members, rows = job.layout.capacity, job.layout.rows
     return state_shapes(job) | {
-        "counters": ((len(COUNTERS),), np.dtype(np.int64)),
-        "population": ((members, row_size(job.dim)), job.dtype),
+        "counters": ((COUNTERS.itemsize // 8,), np.dtype(np.int64)),
+        "population": ((rows, row_size(job.dim)), job.dtype),
         "fitness": ((padded(members),), job.dtype),
-        "memory": ((len(job.layout.initial_memory) + LANES,), job.dtype),
+        "memory": ((job.layout.size + LANES,), job.dtype),
         "caches": ((members, job.objective.program.cache_size), job.dtype),
-        "is_cached": ((members,), _INTEGER),
+        "is_cached": ((rows,), _INTEGER),
     }
 
 

@@ -16,12 +16,11 @@ COUNTERS = record_type("Counters", np.dtype(np.float64))
 
 
 def state_shapes(job: Job) -> Shapes:
-    capacity = job.search.capacity
     return {
         "counters": ((), COUNTERS),
-        "population": ((capacity, job.dim), job.dtype),
-        "fitness": ((capacity,), job.dtype),
-        "memory": (job.layout.initial_memory.shape, job.dtype),
+        "population": ((job.layout.rows, job.dim), job.dtype),  # the members, then any archive
+        "fitness": ((job.layout.capacity,), job.dtype),
+        "memory": ((job.layout.size,), job.dtype),
         "best": ((), job.dtype),
         "history": (job.marks.shape, job.dtype),
     }
@@ -39,7 +38,7 @@ def initial_state(job: Job) -> dict[str, Array]:
     return {
         "counters": counters,
         "population": np.broadcast_to(job.given, (runs, *job.given.shape)),
-        "memory": np.tile(job.layout.initial_memory.astype(job.dtype), (runs, 1)),
+        "memory": job.layout.initial_memory(job.runs).astype(job.dtype),
         **{
             name: np.full((runs, *shapes[name][0]), np.nan, job.dtype)
             for name in ("fitness", "best", "history")

@@ -4,10 +4,8 @@ import argparse
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from benchmarks_gpu import SUITES, Suite, benchmark
-from gpude.algorithms.options import REWRITES
-from gpude.algorithms.parts.crossover import CROSSOVERS
-from gpude.algorithms.parts.mutation import MUTATIONS
-from gpude.algorithms.parts.repair import REPAIRS
+from gpude.algorithms.composition import REWRITES
+from gpude.algorithms.options import WORDS
 from gpude.algorithms.registry import ALGORITHMS, AUTO, option_names
 from gpude.cli.values import suite_named
 
@@ -37,8 +35,7 @@ def _overview() -> Iterator[str]:
         )
     yield from _columns(rows)
     yield f"\nOptions of every algorithm, as in 'de(F=0.7, crossover=bin)': {', '.join(common)}"
-    choices = {"mutation": MUTATIONS, "crossover": CROSSOVERS, "repair": REPAIRS}
-    yield from _columns((option, ", ".join(parts)) for option, parts in choices.items())
+    yield from _columns((option, ", ".join(parts)) for option, parts in WORDS.items())
     yield "\nSuites ('gpude list SUITE' shows the functions)"
     yield from _columns(
         (suite.name, f"{len(suite.functions)} functions", suite.title) for suite in SUITES.values()

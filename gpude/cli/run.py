@@ -8,7 +8,7 @@ from functools import partial
 from benchmarks_gpu import benchmark
 from gpude.algorithms.notation import split_list
 from gpude.algorithms.registry import algorithm
-from gpude.backends.choice import BACKENDS, choose_backend, gains_from_gpu
+from gpude.backends.choice import BACKENDS, backend_for
 from gpude.backends.interface import Backend
 from gpude.cli.values import count, counts, devices, function_keys, suite_named
 from gpude.job import read_seed
@@ -62,12 +62,10 @@ def prepare(arguments: argparse.Namespace) -> Callable[[], int]:
         max_evals=arguments.max_evals,
         dtype=arguments.dtype,
     )
-    prefer_gpu = any(gains_from_gpu(cell.job) for cell in cells)
-    backend = choose_backend(
-        arguments.backend, prefer_gpu=prefer_gpu, threads=arguments.threads, device=arguments.device
+    jobs = [cell.job for cell in cells]
+    backend = backend_for(
+        jobs, arguments.backend, threads=arguments.threads, device=arguments.device
     )
-    for cell in cells:
-        backend.check_memory(cell.job)
     return partial(_run, cells, backend, arguments.threads)
 
 

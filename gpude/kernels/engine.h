@@ -9,7 +9,7 @@ namespace gpude {
 
 enum Phase { PLAN = 0, BUILD = 1, EVALUATE = 2, SELECT = 3, LEARN = 4, PHASES = 5 };
 
-// What a step is unless it says otherwise. It also gives `count`, `plan` and `build`.
+// What a step is unless it says otherwise. One that has trials also gives `plan` and `build`.
 struct Step {
   // Whether finishing it ends a generation.
   static constexpr bool IS_GENERATION = false;
@@ -19,10 +19,22 @@ struct Step {
   static constexpr int RIVALS = 1;
   // Whether a trial replaces a member that it merely equals.
   static constexpr bool TIES_WIN = false;
-  // For the leader, once the winners are in place.
+  // Whether `learn` needs the members that were replaced.
+  static constexpr bool KEEPS_REPLACED = false;
+  // How many trials it would propose now. None means that it is not due.
+  static GPUDE_INLINE i32 count(const Run&) { return 0; }
+  static GPUDE_INLINE void plan(const Run&, const Stream&, TrialBlock&) {}
+  template <class Objective, class Repair> static GPUDE_INLINE void build(const Run&, Trial) {}
+  // The rest are for the team, and a barrier follows each before what it wrote is read.
+  static GPUDE_INLINE void before_planning(const Run&) {}
   static GPUDE_INLINE void learn(const Run&) {}
-  // For the team, after every generation. It must end with a barrier if it writes.
+  // It follows every generation, whichever step this is.
   static GPUDE_INLINE void after_generation(const Run&) {}
+};
+
+template <class Steps> struct AnyStep;
+template <class... Steps> struct AnyStep<List<Steps...>> {
+  static constexpr bool KEEPS_REPLACED = (Steps::KEEPS_REPLACED || ...);
 };
 
 template <class Self> struct Search {
@@ -51,6 +63,7 @@ template <class Self> struct Search {
     if (ranked)
       rank(run);
     Steps::at(kind, [&](auto step) {
+      step.before_planning(run);
       team::share(blocks_for(count), [&](i32 block) {
         // Idle lanes repeat the last trial, so that every index they make is a valid one.
         const Ints trial = smaller(lane_index() + block * LANES, Ints(count - 1));
@@ -110,7 +123,7 @@ template <class Self> struct Search {
       if (target >= size || (ties_win ? !better(held, value) : better(value, held))) {
         publish(trial.block.won[trial.lane], 1);
         publish(trial.block.gain[trial.lane], target < size ? gain(value, held) : Real(0));
-        accept_trial<Objective>(run, trial);
+        accept_trial<Objective, AnyStep<Steps>::KEEPS_REPLACED>(run, trial);
       }
     });
   }
@@ -146,19 +159,21 @@ template <class Self> struct Search {
   static GPUDE_INLINE void learn(const Run& run) {
     Counters& counters = run.counters();
     bool is_generation = false;
-    if (team::is_leader())
-      record(run);
     Steps::at(i32(counters.step_kind), [&](auto step) {
       is_generation = step.IS_GENERATION;
-      if (team::is_leader()) {
-        step.learn(run);
-        publish(counters.generation, counters.generation + is_generation);
-      }
+      step.learn(run);
     });
     team::barrier();
-    if (is_generation)
-      Steps::each([&](auto step, int) { step.after_generation(run); });
+    if (team::is_leader()) {
+      record(run);
+      publish(counters.generation, counters.generation + is_generation);
+    }
     team::barrier();
+    if (is_generation)
+      Steps::each([&](auto step, int) {
+        step.after_generation(run);
+        team::barrier();
+      });
     if (team::is_leader())
       publish(counters.step, counters.step + 1);
   }

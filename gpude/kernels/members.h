@@ -87,6 +87,31 @@ GPUDE_INLINE void move_member(const Run& run, i32 from, i32 to) {
   copy_blocks(run.cache(from), run.cache(to), 0, i32(run.job.cache_size / LANES));
   publish(run.fitness()[to], run.fitness()[from]);
   publish(run.is_cached()[to], run.is_cached()[from]);
+  for (i32 trait = 0; trait < run.job.traits; ++trait) {
+    Real* values = run.job.memory[run.slot] + run.job.trait_offsets[trait];
+    publish(values[to], values[from]);
+  }
+}
+
+// Cuts the population down to its best `count`. Survivors past the new end take the places of those
+// who leave, both in order of rank. For the team.
+GPUDE_INLINE void keep_best(const Run& run, i32 count) {
+  const i32 size = run.size();
+  team::barrier();
+  if (count >= size)
+    return;
+  rank(run);
+  if (team::is_leader()) {
+    const i32* ranking = run.ranking();
+    for (i32 leaver = count, survivor = 0; leaver < size; ++leaver)
+      if (ranking[leaver] < count) {
+        while (ranking[survivor] < count)
+          ++survivor;
+        move_member(run, ranking[survivor++], ranking[leaver]);
+      }
+    publish(run.counters().size, count);
+  }
+  team::barrier();
 }
 
 } // namespace gpude

@@ -18,6 +18,11 @@ enum class Purpose : u32 {
   SPAN = 7,
   MASK = 8,
   NOISE = 9,
+  REPAIR = 10,
+  ARCHIVE = 11,
+  STEP = 12,
+  LEARNING = 13,
+  CUSTOM = 14,
 };
 
 struct Draw {

@@ -9,18 +9,20 @@ namespace gpude {
 
 constexpr int MAX_DIFFERENCES = 4;
 
-// The two parameters that controls draw.
-enum Parameter { SCALE = 0, RATE = 1 };
+// What is drawn for each trial: F and CR by controls, and a strategy by a chooser.
+enum Parameter { SCALE = 0, RATE = 1, STRATEGY = 2 };
 
 // What a noisy benchmark takes. The order is that of NOISES in gpude/backends/driver.py.
 enum Noise { NO_NOISE = 0, NORMAL_NOISE = 1, UNIFORM_NOISE = 2 };
 
+// The first `resting` members sit out the next generation.
 struct Counters {
   i64 run;
   i64 evaluations;
   i64 step;
   i64 generation;
   i64 size;
+  i64 resting;
   i64 marks_passed;
   i64 improved_in_step;
   i64 target_met_at;
@@ -35,11 +37,12 @@ struct TrialBlock {
   Real parameter[2][LANES];
   Real weight[MAX_DIFFERENCES][LANES];
   Real density[LANES];
+  Real blend[LANES];
   Real noise[LANES];
   Real value[LANES];
   Real gain[LANES];
   Real won[LANES];
-  i32 strategy[LANES];
+  i32 choice[3][LANES];
   i32 target[LANES];
   i32 base[LANES];
   i32 origin[LANES];
@@ -49,6 +52,7 @@ struct TrialBlock {
   i32 length[LANES];
   i32 forced[LANES];
   i32 first_stored[LANES];
+  i32 archive_place[LANES];
 };
 
 template <class T> struct PerRun {
@@ -81,6 +85,7 @@ struct Arguments {
   const Real* constants;
   const i32* integers;
   const i32* field_offsets;
+  const i32* trait_offsets;
   const i64* marks;
   u64 seed;
   i64 budget;
@@ -90,6 +95,7 @@ struct Arguments {
   i64 capacity;
   i64 cache_size;
   i64 scratch_size;
+  i64 traits;
   i64 given;
   i64 noise;
   // Where an objective outside the kernel gets its points and leaves their values.
@@ -117,6 +123,10 @@ struct Run {
   GPUDE_INLINE i32 dim() const { return i32(job.dim); }
   GPUDE_INLINE i32 size() const { return i32(counters().size); }
   GPUDE_INLINE i32 trial_count() const { return i32(counters().trials); }
+  // The share of the budget that is spent.
+  GPUDE_INLINE Real progress() const {
+    return Real(double(counters().evaluations) / double(job.budget));
+  }
   GPUDE_INLINE Tables tables() const { return {job.constants, job.integers, dim()}; }
 
   GPUDE_INLINE Real* row(i32 member) const { return job.population[slot] + member * job.row_size; }
@@ -130,6 +140,7 @@ struct Run {
   // A part's number or memory, by the slot that its generated `Self` gives.
   GPUDE_INLINE Real* field(int field) const { return job.memory[slot] + job.field_offsets[field]; }
   GPUDE_INLINE Real& number(int field_slot) const { return *field(field_slot); }
+  GPUDE_INLINE i32 whole(int field_slot) const { return i32(number(field_slot)); }
   GPUDE_INLINE i32 length_of(int field) const {
     return job.field_offsets[field + 1] - job.field_offsets[field];
   }
@@ -145,6 +156,11 @@ struct Run {
     return {job.seed, counters().run, counters().step, trial};
   }
 
+  // One number for the whole run in this step: the draw of its first trial.
+  GPUDE_INLINE Real uniform(Purpose purpose, i32 index) const {
+    return lane_value<0>(unit(stream(0).draw(purpose, index).word[0]));
+  }
+
   // A trial stores only the blocks that it needs, at the front of its row, which keeps the rows of
   // a whole generation in the fastest cache. The result is indexed by coordinate.
   GPUDE_INLINE Real* trial_row(i32 number, i32 first_stored) const {
@@ -155,6 +171,17 @@ struct Run {
   }
   GPUDE_INLINE Real* scratch() const {
     return job.scratch[slot] + team::group() * job.scratch_size;
+  }
+
+  // Updates a number per member from its trial in this generation, by `update(old, block)`.
+  template <class Update> GPUDE_INLINE void update_trait(int trait, Update update) const {
+    Real* kept = field(trait) + counters().resting;
+    for (i32 first = 0; first < trial_count(); first += LANES) {
+      const Reals old = load(kept + first);
+      store(kept + first,
+            select(lane_index() < trial_count() - first, update(old, block_of(first)), old));
+    }
+    sync_lanes();
   }
 
   // Folds `term(block)` over the trials of this step.

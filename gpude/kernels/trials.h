@@ -98,17 +98,34 @@ template <class Objective> GPUDE_INLINE void evaluate_trial(const Run& run, Tria
   publish(trial.block.value[trial.lane], canonical(value));
 }
 
-// Puts a winning trial in its target's place.
-template <class Objective> GPUDE_INLINE void accept_trial(const Run& run, Trial trial) {
+// Puts a winning trial in its target's place. With SWAPS, the trial's row gets what it replaces.
+template <class Objective, bool SWAPS> GPUDE_INLINE void accept_trial(const Run& run, Trial trial) {
   const i32 target = trial.block.target[trial.lane];
   const Span span = span_to_evaluate<Objective>(run, trial);
-  const Real* from = run.trial_row(trial.number, trial.block.first_stored[trial.lane]);
+  Real* from = run.trial_row(trial.number, trial.block.first_stored[trial.lane]);
   Real* to = run.row(target);
-  each_column(blocks_of(span, run.dim()), run.dim(),
-              [&](i32 column) { store(to + column, load(from + column)); });
+  each_column(blocks_of(span, run.dim()), run.dim(), [&](i32 column) {
+    const Reals winner = load(from + column);
+    if (SWAPS)
+      store(from + column, load(to + column));
+    store(to + column, winner);
+  });
   Objective::copy_cache(run.tables(), span, run.trial_cache(trial.number), run.cache(target));
   publish(run.fitness()[target], trial.block.value[trial.lane]);
   publish(run.is_cached()[target], 1);
+}
+
+// Writes out the member that a swapping trial replaced.
+GPUDE_INLINE void copy_replaced(const Run& run, Trial trial, Real* to) {
+  const i32 target = trial.block.target[trial.lane], dim = run.dim();
+  Span span = {0, dim};
+  if (trial.block.base[trial.lane] == target && trial.block.length[trial.lane] < dim) {
+    span = {trial.block.start[trial.lane], larger(trial.block.length[trial.lane], 1)};
+    copy_blocks(run.row(target), to, 0, blocks_for(dim));
+  }
+  const Real* from = run.trial_row(trial.number, trial.block.first_stored[trial.lane]);
+  each_column(blocks_of(span, dim), dim,
+              [&](i32 column) { store(to + column, load(from + column)); });
 }
 
 // Stands for an objective that the caller evaluates between two launches.

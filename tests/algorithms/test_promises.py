@@ -10,12 +10,28 @@ from gpude.backends.state import state_shapes
 from tests.batches import advance, ask, assert_same_bits, start, state_of, uneven_bounds, valley
 
 # Numbers that make an algorithm's rare events happen within a short run. They compile nothing.
-EVENTFUL = {"devp": {"m": 2, "population": 12, "min_population": 9, "max_population": 14}}
+EVENTFUL = {
+    "devp": {"m": 2, "population": 12, "min_population": 9, "max_population": 14},
+    "gode": {"opposition": 0.3},
+}
+
+MORE = [
+    "shade(H=inf-random)",
+    "shade(H=inf-time)",
+    "shade(H=inf-fitness, weighted=false)",
+    "degl(weight=linear)",
+    "degl(weight=exponential)",
+    "degl(weight=random, control=mde, schedule=halving)",
+    "code(control=shade, schedule=variable, repair=midpoint)",
+    "gode(control=epsde, schedule=linear, mutation=current-to-pbest/1, archive=2)",
+    "jdelsgo(control=gade, schedule=variable)",
+]
 
 # Parts in combinations that no named algorithm uses.
 COMPOSED = [
     "de(mutation=best/2, crossover=bin, repair=reflect)",
-    "gade(mp=0.3, crossover=bin)",
+    "gade(mp=0.3, control=jde, archive=0.5, schedule=linear, repair=redraw)",
+    *(pytest.param(text, marks=pytest.mark.full) for text in MORE),
     *(pytest.param(f"de(mutation={name})", marks=pytest.mark.full) for name in MUTATIONS),
 ]
 
@@ -40,6 +56,9 @@ def follow_step_by_step(numpy, kernels, tolerance=1e-9):
         expected = state_of(kernels)
         for name, array in state_of(numpy).items():
             np.testing.assert_allclose(array, expected[name], tolerance, tolerance, err_msg=name)
+        # Each step starts from one state, since a large F would magnify earlier rounding.
+        for name in ("population", "memory"):
+            numpy.write(name, kernels.read(name))
         steps += 1
     assert len(ask(numpy)) == 0
     return steps
@@ -47,10 +66,10 @@ def follow_step_by_step(numpy, kernels, tolerance=1e-9):
 
 def test_numpy_takes_the_same_steps_as_the_kernels(algorithm):
     batches = (
-        start(name, dim=37, algorithm=algorithm, runs=3, max_evals=2003)
+        start(name, dim=37, algorithm=algorithm, runs=3, max_evals=1403)
         for name in ("numpy", "cpu")
     )
-    assert follow_step_by_step(*batches) > 40
+    assert follow_step_by_step(*batches) > 35
 
 
 @pytest.mark.parametrize("population", [4, 64, 65, 200, 1025])

@@ -3,19 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from gpude.algorithms.parts.part import Part
+from gpude.algorithms.parts.choice import Chooser
+from gpude.algorithms.parts.part import UNSET, Part, Scope, structural
+from gpude.algorithms.parts.sampling import Mean, Sampler
+from gpude.arrays import padded
 
-
-@dataclass(frozen=True)
-class Cauchy(Part):
-    scale: float
-
-
-@dataclass(frozen=True)
-class Normal(Part):
-    deviation: float
+FAVOURS = ("random", "time", "fitness")
+MAX_HISTORY = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -36,18 +33,156 @@ class Pool(Control):
 
 
 @dataclass(frozen=True)
-class GeneralizedAdaptation(Control):
-    """Yang, Tang and Yao (2011), eqs. 30 to 34, for any parameter in (low, high].
+class Uniform(Control):
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Drawn(Control):
+    """Round a centre that stays where it is."""
+
+    sampler: Sampler
+    centre: float
+
+
+@dataclass(frozen=True)
+class Mixture(Control):
+    components: tuple[Drawn, ...]
+    chooser: Chooser
+
+
+@dataclass(frozen=True)
+class Limited(Control):
+    """Clips `control` to limits that change in stages, which end at shares `ends` of the budget."""
+
+    control: Control
+    ends: tuple[float, ...]
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class GeneralizedAdaptation(Drawn):
+    """Yang, Tang and Yao (2011), eqs. 30 to 34, for any parameter.
 
     The centre moves to the gain-weighted mean of the successful values, by as much as this
     generation's successes count against the fading tally of earlier ones.
     """
 
-    distribution: Cauchy | Normal
-    centre: float
-    low: float
-    high: float
     forgetting: float = 0.1
 
-    def memory(self, search: object) -> Mapping[str, ArrayLike]:
+    def memory(self, scope: Scope) -> Mapping[str, ArrayLike]:
         return {"experience": 0.0}
+
+
+@dataclass(frozen=True)
+class MovingMean(Drawn):
+    """JADE's. With `random_rate`, as in MDE, a generation draws it below `learning_rate`."""
+
+    mean: Mean
+    learning_rate: float = 0.1
+    random_rate: bool = structural(False)
+
+
+@dataclass(frozen=True)
+class PeriodicMean(Drawn):
+    """SaNSDE's: the centre becomes the gain-weighted mean of each `period` generations."""
+
+    period: int = 25
+
+    def memory(self, scope: Scope) -> Mapping[str, ArrayLike]:
+        return {"mean_so_far": 0.0, "gains": 0.0}
+
+
+@dataclass(frozen=True)
+class WindowMedian(Control):
+    """SaDE's: each strategy's centre is its median success of the last `window` generations."""
+
+    sampler: Sampler
+    window: int = 50
+
+    def memory(self, scope: Scope) -> Mapping[str, ArrayLike]:
+        generation = scope.search.generation
+        log = np.zeros((self.window, padded(generation.most_trials(scope.capacity))))
+        return {"centres": [0.5] * len(generation.strategies), "values": log, "owners": log}
+
+
+@dataclass(frozen=True)
+class SuccessHistory(Control):
+    """SHADE's: round a random one of the last `size` generations' means.
+
+    With `has_terminal`, an entry whose mean was zero gives zero. jSO `averages` each new mean with
+    the entry that it replaces, and `is_anchored`: its last entry always reads `anchor`.
+    """
+
+    sampler: Sampler
+    mean: Mean
+    size: int
+    initial: float = 0.5
+    has_terminal: bool = structural(False)
+    averages: bool = structural(False)
+    is_anchored: bool = structural(False)
+    anchor: float = 0.9
+
+    def memory(self, scope: Scope) -> Mapping[str, ArrayLike]:
+        return {"entries": np.full(self.size, self.initial), "next": 0}
+
+
+@dataclass(frozen=True)
+class UnboundedHistory(Control):
+    """Tanabe and Fukunaga (2013), section VI-D. `favour` is a position in FAVOURS."""
+
+    sampler: Sampler
+    mean: Mean
+    favour: int
+
+    def memory(self, scope: Scope) -> Mapping[str, ArrayLike]:
+        # A shrinking population takes more generations; the memory then stops growing when full.
+        generations = scope.budget // scope.search.population + 1
+        if generations > MAX_HISTORY:
+            raise ValueError(
+                f"an infinite memory holds at most {MAX_HISTORY:,} generations, "
+                f"and this budget has {generations:,}"
+            )
+        weights = np.zeros(generations)
+        # The first entry has gained nothing, and serves only until there is another.
+        weights[0] = 1e-37 if FAVOURS[self.favour] == "fitness" else 1
+        return {"entries": np.full(generations, 0.5), "cumulative_weights": weights, "last": 0}
+
+
+@dataclass(frozen=True)
+class SelfAdaptive(Control):
+    """jDE's: with probability `renewal` a trial draws a new value, kept on success.
+
+    Strategy k draws between `low[k]` and `high[k]`, or the last of them.
+    """
+
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+    initial: float
+    renewal: float = 0.1
+
+    def traits(self) -> Mapping[str, float]:
+        return {"carried": self.initial}
+
+
+@dataclass(frozen=True)
+class KeptOnSuccess(Control):
+    """EPSDE's: a member keeps its one of `values` while it succeeds, and else draws again."""
+
+    values: tuple[float, ...]
+
+    def traits(self) -> Mapping[str, float]:
+        return {"carried": UNSET}
+
+
+@dataclass(frozen=True)
+class Held(Control):
+    """A member keeps what `control` drew for it for `period` generations."""
+
+    control: Control
+    period: int
+
+    def traits(self) -> Mapping[str, float]:
+        return {"carried": UNSET}

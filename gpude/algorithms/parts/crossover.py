@@ -16,6 +16,11 @@ class Binomial(Crossover):
 
 
 @dataclass(frozen=True)
+class PBestBinomial(Crossover):
+    """MDE_pBX's: binomial, but with one of the best members in place of the challenged one."""
+
+
+@dataclass(frozen=True)
 class Exponential(Crossover):
     """Consecutive coordinates from a random start, wrapping round, while tests against CR pass.
 

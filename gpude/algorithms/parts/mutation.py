@@ -1,8 +1,12 @@
 """Mutations. Equation numbers are those of Yang, Tang and Yao (2011)."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
-from gpude.algorithms.parts.part import Part, structural
+from numpy.typing import ArrayLike
+
+from gpude.algorithms.parts.part import UNSET, Part, Scope, structural
 
 
 @dataclass(frozen=True)
@@ -42,10 +46,104 @@ class CurrentToBest(Best):
 
 
 @dataclass(frozen=True)
+class Downhill(Mutation):
+    """With `probability`, reverses the first difference if it points to the worse member."""
+
+    mutation: Rand | Best
+    probability: float = 0.75
+
+
+@dataclass(frozen=True)
+class NoArchive(Part):
+    pass
+
+
+@dataclass(frozen=True)
+class Archive(Part):
+    """Keeps up to `ratio` times the population of the members that better trials replaced.
+
+    When it is full, newcomers and tenants alike are dropped at random, or with `overwrites` each
+    newcomer takes a random place.
+    """
+
+    ratio: float = 1.0
+    overwrites: bool = structural(False)
+
+    def rows(self, size: int) -> int:
+        return math.ceil(self.ratio * size) + 1  # one to spare, for rounding in float32
+
+    def memory(self, scope: Scope) -> Mapping[str, ArrayLike]:
+        return {"held": 0, "first_row": scope.capacity}
+
+
+@dataclass(frozen=True)
 class CurrentToPBest(Mutation):
-    """Eq. 36: towards a random one of the best `share` of the population, or at least the best."""
+    """Eq. 36: towards a random one of the best `share` of the population, or the best `least`.
+
+    With `random_share`, each trial draws its own share between those two, as in SHADE.
+    """
 
     share: float = 0.2
+    least: int = 1
+    archive: Archive | NoArchive = field(default_factory=NoArchive)
+    random_share: bool = structural(False)
+
+
+@dataclass(frozen=True)
+class WeightedCurrentToPBest(CurrentToPBest):
+    """jSO's: the share halves over the run, and the pull is F times one of `strengths`.
+
+    Their stages end at the shares `ends` of the budget. In its first half pbest is not the member.
+    """
+
+    ends: tuple[float, ...] = (0.2, 0.4)
+    strengths: tuple[float, ...] = (0.7, 0.8, 1.2)
+
+
+@dataclass(frozen=True)
+class CurrentToGroupBest(Mutation):
+    """MDE_pBX's: towards the best of a fresh random group, which is `share` of the population."""
+
+    share: float = 0.15
+
+
+@dataclass(frozen=True)
+class Blend(Part):
+    """DEGL's weight w of the global donor."""
+
+
+@dataclass(frozen=True)
+class LinearBlend(Blend):
+    """Eq. 25."""
+
+
+@dataclass(frozen=True)
+class ExponentialBlend(Blend):
+    """Eq. 26."""
+
+
+@dataclass(frozen=True)
+class RandomBlend(Blend):
+    """Eq. 27."""
+
+
+@dataclass(frozen=True)
+class SelfAdaptiveBlend(Blend):
+    """Eq. 29, clipped to [low, high], and inherited only on success."""
+
+    low: float = 0.05
+    high: float = 0.95
+
+    def traits(self) -> Mapping[str, float]:
+        return {"carried": UNSET}
+
+
+@dataclass(frozen=True)
+class Neighbourhood(Mutation):
+    """Eqs. 22 to 24, on a ring whose neighbourhoods reach `radius` of the population each way."""
+
+    blend: Blend
+    radius: float = 0.1
 
 
 @dataclass(frozen=True)
@@ -65,6 +163,14 @@ MUTATIONS: dict[str, Mutation] = {
     "best/1": Best(1),
     "best/2": Best(2),
     "current-to-best/1": CurrentToBest(1),
+    "current-to-best/2": CurrentToBest(2),
     "current-to-pbest/1": CurrentToPBest(),
     "current-to-rand/1": CurrentToRand(),
+}
+
+BLENDS: dict[str, Blend] = {
+    "linear": LinearBlend(),
+    "exponential": ExponentialBlend(),
+    "random": RandomBlend(),
+    "self-adaptive": SelfAdaptiveBlend(),
 }

@@ -6,20 +6,27 @@ or a tuple of numbers, which each run keeps with the part's `memory`: changing i
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import Field, dataclass, field, fields, replace
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from numpy.typing import ArrayLike
+
+if TYPE_CHECKING:
+    from gpude.algorithms.parts.steps import Search
 
 T = TypeVar("T")
 P = TypeVar("P", bound="Part")
 
+# What a member carries when its next value is to be drawn afresh.
+UNSET = -1.0
+STRUCTURAL = {"structural": True}
+
 
 def structural(default: T) -> T:
-    return field(default=default, metadata={"structural": True})
+    return field(default=default, metadata=STRUCTURAL)
 
 
 def is_structural(declared: Field[Any]) -> bool:
-    return "structural" in declared.metadata
+    return declared.metadata == STRUCTURAL
 
 
 def parts_in(value: object) -> tuple["Part", ...]:
@@ -29,9 +36,23 @@ def parts_in(value: object) -> tuple["Part", ...]:
 
 
 @dataclass(frozen=True)
+class Scope:
+    """What a part's memory may depend on. `capacity` is the most members that any run has."""
+
+    search: "Search"
+    dim: int
+    budget: int
+    capacity: int
+
+
+@dataclass(frozen=True)
 class Part:
-    def memory(self, search: Any) -> Mapping[str, ArrayLike]:
-        """What the part keeps from step to step, by name, as each run of `search` starts."""
+    def memory(self, scope: Scope) -> Mapping[str, ArrayLike]:
+        """What the part keeps from step to step, by name, as a run starts."""
+        return {}
+
+    def traits(self) -> Mapping[str, float]:
+        """What it keeps for each member, and that moves with the member."""
         return {}
 
     def find(self, kind: type[P]) -> Iterator[P]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gpude.algorithms.parts.part import Part
+from gpude.algorithms.parts.part import Part, structural
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,27 @@ class Clip(Repair):
 
 @dataclass(frozen=True)
 class Reflect(Repair):
-    """It is mirrored in the bound, and clipped if that takes it past the other."""
+    """It is mirrored in the bound, and clipped if that takes it past the other.
+
+    With `modulo_width`, whole widths of the box are first taken off its distance from the bound.
+    """
+
+    modulo_width: bool = structural(False)
 
 
-REPAIRS: dict[str, Repair] = {"clip": Clip(), "reflect": Reflect()}
+@dataclass(frozen=True)
+class Midpoint(Repair):
+    """It goes halfway between the bound and the coordinate that it replaces."""
+
+
+@dataclass(frozen=True)
+class Redraw(Repair):
+    """It is drawn uniformly within the bounds."""
+
+
+REPAIRS: dict[str, Repair] = {
+    "clip": Clip(),
+    "midpoint": Midpoint(),
+    "reflect": Reflect(),
+    "redraw": Redraw(),
+}

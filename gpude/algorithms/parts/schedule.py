@@ -5,11 +5,33 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
+from gpude.algorithms.parts.part import Scope
 from gpude.algorithms.parts.steps import Step
 
 
 @dataclass(frozen=True)
-class VariablePopulation(Step):
+class Schedule(Step):
+    def memory(self, scope: Scope) -> Mapping[str, ArrayLike]:
+        return {"first": scope.search.population, "smallest": scope.search.members_needed}
+
+
+@dataclass(frozen=True)
+class LinearReduction(Schedule):
+    """L-SHADE's: the worst members leave, down to the fewest that will do at the budget's end."""
+
+
+@dataclass(frozen=True)
+class Halving(Schedule):
+    """Brest et al. (2010), eqs. 1 and 2: `stages` sizes, with equal evaluations for each.
+
+    A halving that would leave too few members for the mutation is left out.
+    """
+
+    stages: int = 4
+
+
+@dataclass(frozen=True)
+class VariablePopulation(Schedule):
     """Wang, Rahnamayan and Wu (2011), section III, judged at the end of each `window` generations.
 
     If the best value never improved, a point near the best member (eq. 3) joins the population,
@@ -22,8 +44,13 @@ class VariablePopulation(Step):
     window: int
     scale: float
 
+    @staticmethod
+    def round(population: int, scale: float = 0.5) -> "VariablePopulation":
+        """The paper's settings, widened to take in `population`."""
+        return VariablePopulation(min(50, population), max(100, population), 20, scale)
+
     def sizes(self) -> tuple[int, ...]:
         return self.smallest, self.largest
 
-    def memory(self, search: object) -> Mapping[str, ArrayLike]:
+    def memory(self, scope: Scope) -> Mapping[str, ArrayLike]:
         return {"improvements": 0, "is_stalled": 0}

@@ -5,9 +5,12 @@ from dataclasses import dataclass, field
 from gpude.algorithms.parts.choice import Chooser, EveryStrategy
 from gpude.algorithms.parts.control import Control
 from gpude.algorithms.parts.crossover import Crossover
-from gpude.algorithms.parts.mutation import Mutation
+from gpude.algorithms.parts.mutation import Archive, Mutation
 from gpude.algorithms.parts.part import Part, structural
 from gpude.algorithms.parts.repair import Clip, Repair
+
+MIN_POPULATION = 4
+MAX_POPULATION = 20_000
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,10 @@ class Step(Part):
         return ()
 
     def most_trials(self, size: int) -> int:
+        return size
+
+    def most_members(self, size: int) -> int:
+        """How many members there may be in the middle of this step."""
         return size
 
 
@@ -74,9 +81,21 @@ class Search(Part):
         return min(size for step in self.steps for size in step.sizes())
 
     @property
-    def capacity(self) -> int:
+    def largest_size(self) -> int:
         return max(size for step in self.steps for size in step.sizes())
 
     @property
+    def members_needed(self) -> int:
+        return max(MIN_POPULATION, *(mutation.members_needed for mutation in self.find(Mutation)))
+
+    @property
+    def capacity(self) -> int:
+        return max(step.most_members(self.largest_size) for step in self.steps)
+
+    @property
+    def archive_rows(self) -> int:
+        return sum(archive.rows(self.largest_size) for archive in self.find(Archive))
+
+    @property
     def most_trials(self) -> int:
-        return max(step.most_trials(self.capacity) for step in self.steps)
+        return max(step.most_trials(self.largest_size) for step in self.steps)

@@ -1,85 +1,78 @@
-// Controls draw one parameter, F or CR, for each trial, and may learn from the outcome. Equation
-// numbers are those of Yang, Tang and Yao (2011).
+// Controls draw one parameter, F or CR, for each trial. These hold no tally of their own; those
+// that do are in adaptation.h, history.h and inheritance.h.
 #pragma once
-#include "../elementary.h"
-#include "../run.h"
+#include "sampling.h"
 
 namespace gpude {
 
-GPUDE_INLINE Purpose purpose_of(Parameter parameter) {
-  return parameter == SCALE ? Purpose::SCALE : Purpose::RATE;
-}
-
-template <class Self> struct Cauchy {
-  static GPUDE_INLINE Reals deviate(const Run& run, Words first, Words) {
-    const Reals turn = unit(first) - Real(0.5);
-    return run.number(Self::scale) * (sinpi_unit(turn) / cospi_unit(turn));
-  }
+struct Control {
+  // For the leader, after a generation.
+  static GPUDE_INLINE void learn(const Run&, Parameter) {}
 };
 
-template <class Self> struct Normal {
-  static GPUDE_INLINE Reals deviate(const Run& run, Words first, Words second) {
-    return run.number(Self::deviation) * standard_normal(first, second);
-  }
-};
-
-constexpr int MAX_ATTEMPTS = 64;
-
-// Draws round the centre until the value is in (low, high]. After MAX_ATTEMPTS it is the centre.
-template <class Distribution>
-GPUDE_INLINE Reals draw_within(const Run& run, const Stream& stream, Purpose purpose, Reals centre,
-                               Real low, Real high) {
-  Reals value = not_a_number();
-  Draw draw{};
-  for (int attempt = 0; attempt < MAX_ATTEMPTS && any(value != value); ++attempt) {
-    if (attempt % 2 == 0)
-      draw = stream.draw(purpose, attempt / 2);
-    const Reals candidate = centre + Distribution::deviate(run, draw.word[0], draw.word[1]);
-    value = select((value != value) & (candidate > low) & (candidate <= high), candidate, value);
-    draw.word[0] = draw.word[2];
-    draw.word[1] = draw.word[3];
-  }
-  return select(value == value, value, centre);
-}
-
-template <class Self> struct Fixed {
-  static GPUDE_INLINE Reals draw(const Run& run, const Stream&, Parameter, Ints) {
+template <class Self> struct Fixed : Control {
+  static GPUDE_INLINE Reals draw(const Run& run, const Challenge&, Parameter) {
     return run.number(Self::value);
   }
-  static GPUDE_INLINE void learn(const Run&, Parameter) {}
 };
 
 // Pools of F and of CR read the same draw, so pools of one length give matched pairs.
-template <class Self> struct Pool {
-  static GPUDE_INLINE Reals draw(const Run& run, const Stream& stream, Parameter, Ints) {
-    const Words word = stream.draw(Purpose::SETTING).word[0];
+template <class Self> struct Pool : Control {
+  static GPUDE_INLINE Reals draw(const Run& run, const Challenge& challenge, Parameter) {
+    const Words word = challenge.stream.draw(Purpose::SETTING).word[0];
     return gather(run.field(Self::values), below(word, run.length_of(Self::values)));
   }
-  static GPUDE_INLINE void learn(const Run&, Parameter) {}
 };
 
-template <class Self> struct GeneralizedAdaptation {
-  // Eq. 30.
-  static GPUDE_INLINE Reals draw(const Run& run, const Stream& stream, Parameter parameter, Ints) {
-    return draw_within<typename Self::distribution>(run, stream, purpose_of(parameter),
-                                                    run.number(Self::centre), run.number(Self::low),
-                                                    run.number(Self::high));
+template <class Self> struct Uniform : Control {
+  static GPUDE_INLINE Reals draw(const Run& run, const Challenge& challenge, Parameter parameter) {
+    const Real low = run.number(Self::low), high = run.number(Self::high);
+    return low + unit(challenge.stream.draw(purpose_of(parameter)).word[0]) * (high - low);
+  }
+};
+
+template <class Self> struct Drawn : Control {
+  static GPUDE_INLINE Reals draw(const Run& run, const Challenge& challenge, Parameter parameter) {
+    return Self::sampler::round(run, challenge.stream, parameter, run.number(Self::centre));
+  }
+};
+
+// Yang, Tang and Yao (2011), eq. 13.
+template <class Self> struct Mixture : Control {
+  using Components = typename Self::components;
+
+  static GPUDE_INLINE Reals draw(const Run& run, const Challenge& challenge, Parameter parameter) {
+    const Ints chosen = Self::chooser::template choose<Components::SIZE>(run, challenge, parameter);
+    store(challenge.trials.choice[parameter], chosen);
+    Reals value = Real(0);
+    Components::each([&](auto component, int position) {
+      value = select(chosen == position, component.draw(run, challenge, parameter), value);
+    });
+    return value;
   }
 
   static GPUDE_INLINE void learn(const Run& run, Parameter parameter) {
-    const Real successes =
-        run.fold_trials<Sum>([](const TrialBlock& trials) { return load(trials.won); });
-    const Real gains =
-        run.fold_trials<Sum>([](const TrialBlock& trials) { return load(trials.gain); });
-    Real &centre = run.number(Self::centre), &experience = run.number(Self::experience);
-    if (gains > 0) {
-      const Real mean = run.fold_trials<Sum>([&](const TrialBlock& trials) {
-        return load(trials.parameter[parameter]) * (load(trials.gain) / gains); // eq. 33
-      });
-      const Real weight = successes / (successes + experience); // eq. 32
-      publish(centre, (1 - weight) * centre + weight * mean);   // eq. 31
-    }
-    publish(experience, (1 - run.number(Self::forgetting)) * experience + successes); // eq. 34
+    Self::chooser::template learn<Components::SIZE>(run, parameter);
+  }
+};
+
+// Which of several stages a run is in, given the shares of the budget at which they end.
+GPUDE_INLINE i32 stage_of(const Run& run, int ends) {
+  i32 stage = 0;
+  while (stage < run.length_of(ends) && run.progress() >= run.field(ends)[stage])
+    ++stage;
+  return stage;
+}
+
+template <class Self> struct Limited : Control {
+  static GPUDE_INLINE Reals draw(const Run& run, const Challenge& challenge, Parameter parameter) {
+    const i32 stage = stage_of(run, Self::ends);
+    const Reals low = run.field(Self::low)[stage], high = run.field(Self::high)[stage];
+    return smaller(larger(Self::control::draw(run, challenge, parameter), low), high);
+  }
+
+  static GPUDE_INLINE void learn(const Run& run, Parameter parameter) {
+    Self::control::learn(run, parameter);
   }
 };
 

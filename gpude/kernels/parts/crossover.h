@@ -6,7 +6,7 @@
 namespace gpude {
 
 template <class Self> struct Binomial {
-  static constexpr bool MASKED = true;
+  static constexpr bool MASKED = true, RANKED = false;
 
   static GPUDE_INLINE void cross(const Run& run, const Stream& stream, Reals rate,
                                  Proposal& proposal) {
@@ -15,9 +15,22 @@ template <class Self> struct Binomial {
   }
 };
 
+// The other coordinates come from one of the best members, who narrow from half to one over the
+// run.
+template <class Self> struct PBestBinomial {
+  static constexpr bool MASKED = true, RANKED = true;
+
+  static GPUDE_INLINE void cross(const Run& run, const Stream& stream, Reals rate,
+                                 Proposal& proposal) {
+    Binomial<Self>::cross(run, stream, rate, proposal);
+    const i32 elite = larger(i32(-floor(Real(run.size()) / 2 * (run.progress() - 1))), 1);
+    proposal.base = gather(run.ranking(), below(stream.draw(Purpose::SPAN).word[1], elite));
+  }
+};
+
 // The number of tests in a row that pass is geometric, so one draw gives it: P(n >= m) = CR^m.
 template <class Self> struct Exponential {
-  static constexpr bool MASKED = false;
+  static constexpr bool MASKED = false, RANKED = false;
 
   static GPUDE_INLINE void cross(const Run& run, const Stream& stream, Reals rate,
                                  Proposal& proposal) {
@@ -31,7 +44,7 @@ template <class Self> struct Exponential {
 };
 
 template <class Self> struct NoCrossover {
-  static constexpr bool MASKED = false;
+  static constexpr bool MASKED = false, RANKED = false;
 
   static GPUDE_INLINE void cross(const Run&, const Stream&, Reals, Proposal&) {}
 };

@@ -5,6 +5,13 @@
 
 namespace gpude {
 
+struct Mutation {
+  // Whether it reads run.ranking(), and whether `learn` needs the members that were replaced.
+  static constexpr bool RANKED = false, KEEPS_REPLACED = false;
+  // For the team, after a generation.
+  static GPUDE_INLINE void learn(const Run&) {}
+};
+
 // Fills differences FIRST to END - 1 with F (x_a - x_b), for fresh donors a and b.
 template <int FIRST, int END>
 GPUDE_INLINE void add_differences(const Run& run, Donors& donors, Reals scale, Proposal& proposal) {
@@ -16,9 +23,8 @@ GPUDE_INLINE void add_differences(const Run& run, Donors& donors, Reals scale, P
 }
 
 // Eqs. 1 and 5.
-template <class Self> struct Rand {
+template <class Self> struct Rand : Mutation {
   static constexpr int DIFFERENCES = Self::differences;
-  static constexpr bool RANKED = false;
 
   static GPUDE_INLINE void mutate(const Run& run, const Stream& stream, Donors donors, Reals scale,
                                   Proposal& proposal) {
@@ -30,7 +36,7 @@ template <class Self> struct Rand {
 };
 
 // Eqs. 2 and 4.
-template <class Self> struct Best {
+template <class Self> struct Best : Mutation {
   static constexpr int DIFFERENCES = Self::differences;
   static constexpr bool RANKED = true;
 
@@ -41,8 +47,20 @@ template <class Self> struct Best {
   }
 };
 
+// Brest et al. (2010), fig. 1: a difference that points uphill is probably turned round.
+template <class Self> struct Downhill : Self::mutation {
+  static GPUDE_INLINE void mutate(const Run& run, const Stream& stream, Donors donors, Reals scale,
+                                  Proposal& proposal) {
+    Self::mutation::mutate(run, stream, donors, scale, proposal);
+    const auto is_uphill =
+        better(gather(run.fitness(), proposal.minus[0]), gather(run.fitness(), proposal.plus[0]));
+    const auto turns = unit(stream.draw(Purpose::MUTATION).word[1]) < run.number(Self::probability);
+    proposal.weight[0] = select(is_uphill & turns, -proposal.weight[0], proposal.weight[0]);
+  }
+};
+
 // Eq. 3.
-template <class Self> struct CurrentToBest {
+template <class Self> struct CurrentToBest : Mutation {
   static constexpr int DIFFERENCES = 1 + Self::differences;
   static constexpr bool RANKED = true;
 
@@ -53,23 +71,31 @@ template <class Self> struct CurrentToBest {
   }
 };
 
-// Eq. 36.
-template <class Self> struct CurrentToPBest {
+// Towards the best of a fresh random group. Its place in the ranking is drawn directly: the group
+// misses the best r members with probability C(n - r, q) / C(n, q).
+template <class Self> struct CurrentToGroupBest : Mutation {
   static constexpr int DIFFERENCES = 2;
   static constexpr bool RANKED = true;
 
-  static GPUDE_INLINE void mutate(const Run& run, const Stream&, Donors donors, Reals scale,
+  static GPUDE_INLINE void mutate(const Run& run, const Stream& stream, Donors donors, Reals scale,
                                   Proposal& proposal) {
-    const i32 elite = larger(i32(run.number(Self::share) * Real(run.size()) + Real(0.5)), 1);
-    proposal.set_difference(0, scale, gather(run.ranking(), donors.any_of(elite)), proposal.target);
+    const Real size = Real(run.size()),
+               group = larger(floor(run.number(Self::share) * size + Real(0.5)), Real(1));
+    const Reals drawn = unit(stream.draw(Purpose::MUTATION).word[0]);
+    Ints place = 0;
+    Real missed = (size - group) / size;
+    for (i32 passed = 1; any(drawn < missed); ++passed) {
+      place = select(drawn < missed, Ints(passed), place);
+      missed *= (size - group - Real(passed)) / (size - Real(passed));
+    }
+    proposal.set_difference(0, scale, gather(run.ranking(), place), proposal.target);
     add_differences<1, 2>(run, donors, scale, proposal);
   }
 };
 
 // x_i + K (x_a - x_i) + F (x_b - x_c), with K uniform on (0, 1).
-template <class Self> struct CurrentToRand {
+template <class Self> struct CurrentToRand : Mutation {
   static constexpr int DIFFERENCES = 2;
-  static constexpr bool RANKED = false;
 
   static GPUDE_INLINE void mutate(const Run& run, const Stream& stream, Donors donors, Reals scale,
                                   Proposal& proposal) {

@@ -4,11 +4,18 @@
 
 namespace gpude {
 
+// What parts are told about the eight trials that they plan.
+struct Challenge {
+  Stream stream;
+  Ints member, strategy;
+  TrialBlock& trials;
+};
+
 // Until a part says otherwise, a proposal is a whole copy of its member. See TrialBlock.
 struct Proposal {
   Ints target, base, origin, plus[MAX_DIFFERENCES], minus[MAX_DIFFERENCES];
   Ints start = 0, length, forced = 0;
-  Reals weight[MAX_DIFFERENCES], density = Real(1);
+  Reals weight[MAX_DIFFERENCES], density = Real(1), blend = Real(0);
 
   GPUDE_INLINE Proposal(const Run& run, Ints member)
       : target(member), base(member), origin(member), length(run.dim()) {
@@ -33,6 +40,7 @@ struct Proposal {
     put(to.length, length);
     put(to.forced, forced);
     put(to.density, density);
+    put(to.blend, blend);
     GPUDE_UNROLL
     for (int k = 0; k < DIFFERENCES; ++k) {
       put(to.weight[k], weight[k]);
@@ -65,6 +73,8 @@ struct Donors {
         word[4 * half + k] = draw.word[k];
     }
   }
+
+  GPUDE_INLINE void forget_taken() { excluded = 0; }
 
   GPUDE_INLINE void exclude(Ints member) {
     GPUDE_UNROLL

@@ -1,24 +1,68 @@
-// Repairs bring a mutant's coordinates back within the bounds.
+// Repairs bring a mutant's coordinates back within the bounds. One that overflowed to NaN counts as
+// below them.
 #pragma once
 #include "../run.h"
 
 namespace gpude {
 
-GPUDE_INLINE Reals clip(Reals value, Reals low, Reals high) {
-  return smaller(larger(value, low), high);
+// Eight coordinates of the bounds.
+struct Limits {
+  Reals low, high;
+
+  GPUDE_INLINE Limits(const Run& run, i32 column)
+      : low(load(run.job.low + column)), high(load(run.job.high + column)) {}
+  GPUDE_INLINE Reals clip(Reals value) const { return smaller(larger(value, low), high); }
+};
+
+// Eight coordinates uniform between `low` and `high`.
+GPUDE_INLINE Reals uniform_between(const Stream& stream, Purpose purpose, i32 column,
+                                   const Real* low, const Real* high) {
+  const Draw draw = stream.draw(purpose, lane_index() + column);
+  const Reals from = load(low + column), to = load(high + column);
+  return smaller(from + fine_unit(draw.word[0], draw.word[1]) * (to - from), to);
+}
+
+// Replaces the coordinates that are out of bounds by ones uniform between `low` and `high`.
+GPUDE_INLINE Reals redraw_strays(const Run& run, const Stream& stream, i32 column, Reals value,
+                                 const Real* low, const Real* high) {
+  const auto strays = Limits(run, column).clip(value) != value;
+  return any(strays)
+             ? select(strays, uniform_between(stream, Purpose::REPAIR, column, low, high), value)
+             : value;
 }
 
 template <class Self> struct Clip {
   static GPUDE_INLINE Reals apply(const Run& run, const Stream&, i32 column, Reals mutant, Reals) {
-    return clip(mutant, load(run.job.low + column), load(run.job.high + column));
+    return Limits(run, column).clip(mutant);
+  }
+};
+
+// Tanabe and Fukunaga (2013), eq. 21.
+template <class Self> struct Midpoint {
+  static GPUDE_INLINE Reals apply(const Run& run, const Stream&, i32 column, Reals mutant,
+                                  Reals kept) {
+    const Reals bound = Limits(run, column).clip(mutant);
+    return select(bound == mutant, mutant, (bound + kept) * Real(0.5));
   }
 };
 
 template <class Self> struct Reflect {
   static GPUDE_INLINE Reals apply(const Run& run, const Stream&, i32 column, Reals mutant, Reals) {
-    const Reals low = load(run.job.low + column), high = load(run.job.high + column);
-    const Reals nearest = clip(mutant, low, high);
-    return clip(nearest + (nearest - mutant), low, high);
+    const Limits limits(run, column);
+    const Reals bound = limits.clip(mutant);
+    Reals inwards = bound - mutant;
+    if constexpr (Self::modulo_width) {
+      const Reals width = limits.high - limits.low, widths = floor(abs(inwards) / width);
+      inwards = inwards - select(inwards < 0, -widths, widths) * width;
+    }
+    return limits.clip(bound + inwards);
+  }
+};
+
+template <class Self> struct Redraw {
+  static GPUDE_INLINE Reals apply(const Run& run, const Stream& stream, i32 column, Reals mutant,
+                                  Reals) {
+    return redraw_strays(run, stream, column, mutant, run.job.start_low, run.job.start_high);
   }
 };
 

@@ -9,14 +9,14 @@ namespace gpude {
 template <class Self> struct VariablePopulation : Step {
   static constexpr bool RANKED = true;
 
-  static GPUDE_INLINE i32 count(const Run& run) { return i32(run.number(Self::is_stalled)); }
+  static GPUDE_INLINE i32 count(const Run& run) { return run.whole(Self::is_stalled); }
 
   static GPUDE_INLINE void plan(const Run& run, const Stream& stream, TrialBlock& trials) {
     const i32 size = run.size();
     Proposal proposal(run, run.ranking()[0]);
     Donors donors(stream);
     add_differences<0, 1>(run, donors, run.number(Self::scale), proposal); // eq. 3
-    proposal.target = size < i32(run.number(Self::largest)) ? size : run.ranking()[size - 1];
+    proposal.target = size < run.whole(Self::largest) ? size : run.ranking()[size - 1];
     proposal.write<1>(trials);
   }
 
@@ -26,27 +26,49 @@ template <class Self> struct VariablePopulation : Step {
   }
 
   static GPUDE_INLINE void learn(const Run& run) {
-    publish(run.counters().size, smaller(run.size() + 1, i32(run.number(Self::largest))));
-    publish(run.number(Self::is_stalled), 0);
+    if (team::is_leader()) {
+      publish(run.counters().size, smaller(run.size() + 1, run.whole(Self::largest)));
+      publish(run.number(Self::is_stalled), 0);
+    }
   }
 
   static GPUDE_INLINE void after_generation(const Run& run) {
-    const bool ends_window = run.counters().generation % i64(run.number(Self::window)) == 0;
+    const bool ends_window = run.counters().generation % run.whole(Self::window) == 0;
     const Real improvements = run.number(Self::improvements) + Real(run.has_improved());
-    const bool shrinks = ends_window && improvements > 1 && run.size() > run.number(Self::smallest);
-    if (shrinks)
-      rank(run);
-    team::barrier();
+    keep_best(run,
+              larger(run.size() - (ends_window && improvements > 1), run.whole(Self::smallest)));
     if (team::is_leader()) {
       publish(run.number(Self::improvements), ends_window ? 0 : improvements);
       publish(run.number(Self::is_stalled), ends_window && improvements == 0);
-      if (shrinks) {
-        const i32 last = run.size() - 1;
-        move_member(run, last, run.ranking()[last]);
-        publish(run.counters().size, last);
-      }
     }
-    team::barrier();
+  }
+};
+
+// L-SHADE's: the size falls in step with the budget, and the worst members leave.
+template <class Self> struct LinearReduction : Step {
+  static GPUDE_INLINE void after_generation(const Run& run) {
+    const Real first = run.number(Self::first), last = run.number(Self::smallest);
+    keep_best(run, i32(first + (last - first) * run.progress() + Real(0.5)));
+  }
+};
+
+// Brest et al. (2010), eqs. 1 and 2. An odd member out challenges the last survivor, so that the
+// best is never lost.
+template <class Self> struct Halving : Step {
+  static GPUDE_INLINE void after_generation(const Run& run) {
+    if (!team::is_leader())
+      return;
+    const i64 stages = run.whole(Self::stages);
+    const i64 stage = smaller(run.counters().evaluations * stages / run.job.budget, stages - 1);
+    const i32 size = run.size(), half = size / 2;
+    if (size <= run.whole(Self::first) >> stage || half < run.whole(Self::smallest))
+      return;
+    for (i32 member = half; member < size; ++member) {
+      const i32 rival = smaller(member - half, half - 1);
+      if (better(run.fitness()[member], run.fitness()[rival]))
+        move_member(run, member, rival);
+    }
+    publish(run.counters().size, half);
   }
 };
 

@@ -2,20 +2,18 @@
 #pragma once
 #include "../engine.h"
 #include "proposal.h"
+#include "repair.h"
 
 namespace gpude {
 
-// A point uniform in the starting box.
-GPUDE_INLINE Reals random_point(const Run& run, const Stream& stream, Purpose purpose, i32 column) {
-  const Reals low = load(run.job.start_low + column), high = load(run.job.start_high + column);
-  const Draw draw = stream.draw(purpose, lane_index() + column);
-  return smaller(low + fine_unit(draw.word[0], draw.word[1]) * (high - low), high);
+GPUDE_INLINE Reals random_point(const Run& run, const Stream& stream, i32 column) {
+  return uniform_between(stream, Purpose::START, column, run.job.start_low, run.job.start_high);
 }
 
 // Fills the population. The caller may have written the first `given` rows.
 template <class Self> struct Start : Step {
   static GPUDE_INLINE i32 count(const Run& run) {
-    return run.size() == 0 ? i32(run.number(Self::population)) : 0;
+    return run.size() == 0 ? run.whole(Self::population) : 0;
   }
 
   static GPUDE_INLINE void plan(const Run& run, const Stream& stream, TrialBlock& trials) {
@@ -26,25 +24,36 @@ template <class Self> struct Start : Step {
   static GPUDE_INLINE void build(const Run& run, Trial trial) {
     const Stream stream = run.stream(trial.number);
     build_trial<Objective>(run, trial, [&](i32 column, Reals given) {
-      return trial.number < run.job.given ? given
-                                          : random_point(run, stream, Purpose::START, column);
+      return trial.number < run.job.given ? given : random_point(run, stream, column);
     });
   }
 
   static GPUDE_INLINE void learn(const Run& run) {
-    publish(run.counters().size, run.trial_count());
+    if (team::is_leader())
+      publish(run.counters().size, run.trial_count());
   }
 };
 
 template <class Self> struct Strategy {
   using Mutation = typename Self::mutation;
   using Crossover = typename Self::crossover;
+
+  // `donors` must already exclude the member.
+  static GPUDE_INLINE Proposal propose(const Run& run, const Challenge& challenge,
+                                       const Donors& donors, Reals scale, Reals rate) {
+    Proposal proposal(run, challenge.member);
+    Mutation::mutate(run, challenge.stream, donors, scale, proposal);
+    Crossover::cross(run, challenge.stream, rate, proposal);
+    return proposal;
+  }
 };
 
 // What the most demanding of several strategies needs.
 template <class Strategies> struct Demands;
 template <class... Strategies> struct Demands<List<Strategies...>> {
-  static constexpr bool RANKED = (Strategies::Mutation::RANKED || ...);
+  static constexpr bool RANKED =
+      ((Strategies::Mutation::RANKED || Strategies::Crossover::RANKED) || ...);
+  static constexpr bool KEEPS_REPLACED = (Strategies::Mutation::KEEPS_REPLACED || ...);
   static constexpr bool MASKED = (Strategies::Crossover::MASKED || ...);
   template <int COUNT>
   static constexpr int BEYOND = ((Strategies::Mutation::DIFFERENCES > COUNT) || ...);
@@ -57,29 +66,29 @@ template <class Self> struct Generation : Step {
   using Needs = Demands<Strategies>;
 
   static constexpr bool IS_GENERATION = true;
-  static constexpr bool RANKED = Needs::RANKED;
+  static constexpr bool RANKED = Needs::RANKED, KEEPS_REPLACED = Needs::KEEPS_REPLACED;
   static constexpr bool TIES_WIN = Self::ties_win;
   static constexpr int RIVALS = Chooser::TRIES_ALL ? Strategies::SIZE : 1;
 
-  static GPUDE_INLINE i32 count(const Run& run) { return run.size() * RIVALS; }
+  static GPUDE_INLINE i32 count(const Run& run) {
+    return (run.size() - i32(run.counters().resting)) * RIVALS;
+  }
 
   static GPUDE_INLINE void plan(const Run& run, const Stream& stream, TrialBlock& trials) {
-    const Ints member = stream.trial / RIVALS;
-    const Ints strategy = Chooser::template choose<Strategies::SIZE>(run, stream, member);
-    const Reals scale = Self::scale::draw(run, stream, SCALE, member);
-    const Reals rate = Self::rate::draw(run, stream, RATE, member);
+    Challenge challenge = {stream, stream.trial / RIVALS + i32(run.counters().resting), 0, trials};
+    challenge.strategy = Chooser::template choose<Strategies::SIZE>(run, challenge, STRATEGY);
+    const Reals scale = Self::scale::draw(run, challenge, SCALE);
+    const Reals rate = Self::rate::draw(run, challenge, RATE);
     Donors donors(stream);
-    donors.exclude(member);
+    donors.exclude(challenge.member);
     // Every lane works out every strategy and keeps its own: no branch, and shared draws.
-    Strategies::each([&](auto candidate, int position) {
-      Proposal proposal(run, member);
-      decltype(candidate)::Mutation::mutate(run, stream, donors, scale, proposal);
-      decltype(candidate)::Crossover::cross(run, stream, rate, proposal);
+    Strategies::each([&](auto strategy, int position) {
+      const Proposal proposal = strategy.propose(run, challenge, donors, scale, rate);
       proposal.write<Needs::DIFFERENCES>(trials, [&](auto value, auto* place) {
-        return position == 0 ? value : select(strategy == position, value, load(place));
+        return position == 0 ? value : select(challenge.strategy == position, value, load(place));
       });
     });
-    store(trials.strategy, strategy);
+    store(trials.choice[STRATEGY], challenge.strategy);
     store(trials.parameter[SCALE], scale);
     store(trials.parameter[RATE], rate);
   }
@@ -90,9 +99,12 @@ template <class Self> struct Generation : Step {
   }
 
   static GPUDE_INLINE void learn(const Run& run) {
-    Self::scale::learn(run, SCALE);
-    Self::rate::learn(run, RATE);
-    Chooser::template learn<Strategies::SIZE>(run);
+    Strategies::each([&](auto strategy, int) { decltype(strategy)::Mutation::learn(run); });
+    if (team::is_leader()) {
+      Self::scale::learn(run, SCALE);
+      Self::rate::learn(run, RATE);
+      Chooser::template learn<Strategies::SIZE>(run, STRATEGY);
+    }
   }
 };
 

@@ -1,0 +1,28 @@
+"""Moving members about, as in gpude/kernels/members.h."""
+
+import numpy as np
+
+from cpu_fallback.twin import Runs
+from gpude.arrays import Array
+
+
+def move_members(runs: Runs, row: Array, source: Array, target: Array) -> None:
+    """In the runs of each `row`, copies member `source` and its traits over member `target`."""
+    slots, state = runs.slots[row], runs.state
+    for name in ("population", "fitness"):
+        state[name][slots, target] = state[name][slots, source]
+    for offset in runs.job.layout.trait_offsets:
+        state["memory"][slots, offset + target] = state["memory"][slots, offset + source]
+
+
+def keep_best(runs: Runs, count: Array) -> None:
+    """Survivors past the new end take the places of those who leave, both in order of rank."""
+    is_cut = count < runs.size
+    runs, count = runs.only(is_cut), count[is_cut, None]
+    if not len(count):
+        return
+    ranking = runs.ranking
+    survives, stays = np.arange(ranking.shape[1]) < count, ranking < count
+    movers, places = survives & ~stays, ~survives & stays
+    move_members(runs, np.nonzero(movers)[0], ranking[movers], ranking[places])
+    runs.set_counter("size", count)

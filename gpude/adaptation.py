@@ -1,0 +1,48 @@
+"""The trace of an algorithm's adaptation, as `minimize(..., record=True)` returns it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpude.algorithms.parts.extra_steps import Recorder
+from gpude.arrays import Array
+from gpude.backends.interface import Batch
+
+
+@dataclass(frozen=True, eq=False)
+class Adaptation:
+    """Means over the trials of the generations that begin in each stretch of the budget.
+
+    They are NaN for a stretch in which no generation begins.
+    """
+
+    evaluations: Array  # (stretches,): where each begins
+    F: Array  # (runs, stretches)
+    CR: Array
+    population: Array
+    shares: Array  # (runs, stretches, strategies)
+    histogram: Array  # (runs, F bins, CR bins): trials; the outer bins take in what lies beyond
+    F_edges: Array
+    CR_edges: Array
+
+
+def read_adaptation(batch: Batch) -> Adaptation | None:
+    layout, runs = batch.job.layout, len(batch.job.runs)
+    placed = next((each for each in layout.root.walk() if isinstance(each.part, Recorder)), None)
+    if placed is None:
+        return None
+    recorder, memory = placed.part, batch.read("memory").astype(float)
+    assert isinstance(recorder, Recorder)
+    tally = {name: memory[:, layout.columns(placed, name)] for name in placed.slots}
+    uses = tally["uses"].reshape(runs, recorder.stretches, -1)
+    trials = np.where(uses.any(axis=2), uses.sum(axis=2), np.nan)
+    return Adaptation(
+        evaluations=-(-np.arange(recorder.stretches) * batch.job.budget // recorder.stretches),
+        F=tally["scales"] / trials,
+        CR=tally["rates"] / trials,
+        population=tally["sizes"] / trials,
+        shares=uses / trials[..., None],
+        histogram=tally["histogram"].reshape(runs, recorder.scale_bins, -1).astype(np.int64),
+        F_edges=np.linspace(0, 2, recorder.scale_bins + 1),
+        CR_edges=np.linspace(0, 1, recorder.rate_bins + 1),
+    )

@@ -1,0 +1,123 @@
+"""The options that every algorithm takes. Each swaps or adjusts some of its parts."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from gpude.algorithms.methods import Method
+from gpude.algorithms.parts.choice import EveryStrategy
+from gpude.algorithms.parts.control import (
+    FAVOURS,
+    Control,
+    Fixed,
+    GeneralizedAdaptation,
+    MovingMean,
+    SuccessHistory,
+    UnboundedHistory,
+)
+from gpude.algorithms.parts.crossover import Crossover, NoCrossover
+from gpude.algorithms.parts.extra_steps import Recorder
+from gpude.algorithms.parts.mutation import Archive, CurrentToPBest, Mutation
+from gpude.algorithms.parts.part import Part
+from gpude.algorithms.parts.sampling import LehmerMean
+from gpude.algorithms.parts.schedule import Schedule
+from gpude.algorithms.parts.steps import Generation, Search, Step
+
+P = TypeVar("P", bound=Part)
+
+_OWNERS: dict[type[Part], str] = {
+    CurrentToPBest: "the mutation current-to-pbest/1",
+    SuccessHistory: "the control shade",
+}
+
+
+def _with_generation(search: Search, **changes: Any) -> Search:
+    return search.rewritten(Generation, lambda generation: replace(generation, **changes))
+
+
+def _adjusted(search: Search, option: str, kind: type[P], rewrite: Callable[[P], Part]) -> Search:
+    if not any(search.find(kind)):
+        raise ValueError(f"{option} belongs to {_OWNERS[kind]}, which is not in use")
+    return search.rewritten(kind, rewrite)
+
+
+def _with_mutation(search: Search, mutation: Mutation) -> Search:
+    only = replace(search.generation.strategies[0], mutation=mutation)
+    return _with_generation(search, strategies=(only,), chooser=EveryStrategy())
+
+
+def _with_crossover(search: Search, crossover: Crossover) -> Search:
+    return search.rewritten(Crossover, lambda old: old if old == NoCrossover() else crossover)
+
+
+def _with_method(search: Search, method: Callable[[int], Method]) -> Search:
+    scale, rate = method(search.population)
+    return _with_generation(search, scale=scale, rate=rate)
+
+
+def _with_schedule(search: Search, schedule: Callable[[int], tuple[Step, ...]]) -> Search:
+    *earlier, generation = (step for step in search.steps if not isinstance(step, Schedule))
+    return replace(search, steps=(*earlier, *schedule(search.population), generation))
+
+
+def _control(value: float | Control) -> Control:
+    return value if isinstance(value, Control) else Fixed(value)
+
+
+def _with_share(search: Search, share: float) -> Search:
+    return _adjusted(search, "p", CurrentToPBest, lambda old: replace(old, share=share))
+
+
+def _with_archive(search: Search, ratio: float) -> Search:
+    def resized(old: CurrentToPBest) -> Part:
+        archive = old.archive if isinstance(old.archive, Archive) else Archive()
+        return replace(old, archive=replace(archive, ratio=ratio))
+
+    return _adjusted(search, "archive", CurrentToPBest, resized)
+
+
+def _with_weighting(search: Search, weighted: bool) -> Search:
+    """Unweighted, both means are Lehmer means, as in Tanabe and Fukunaga (2016)."""
+    return _adjusted(
+        search,
+        "weighted",
+        SuccessHistory,
+        lambda old: old if weighted else replace(old, mean=LehmerMean()),
+    )
+
+
+def _with_history_size(search: Search, size: int | str) -> Search:
+    def resized(old: SuccessHistory) -> Part:
+        if isinstance(size, str):
+            return UnboundedHistory(old.sampler, old.mean, FAVOURS.index(size))
+        return replace(old, size=size)
+
+    return _adjusted(search, "H", SuccessHistory, resized)
+
+
+def _with_learning_rate(search: Search, c: float) -> Search:
+    if not any(search.find(GeneralizedAdaptation)) and not any(search.find(MovingMean)):
+        raise ValueError("c belongs to the controls gade, jade and mde, which are not in use")
+    search = search.rewritten(GeneralizedAdaptation, lambda old: replace(old, forgetting=c))
+    return search.rewritten(MovingMean, lambda old: replace(old, learning_rate=c))
+
+
+def with_recorder(search: Search, stretches: int) -> Search:
+    return replace(search, steps=(Recorder(stretches), *search.steps))
+
+
+# Applied in this order, after the algorithm has been given any options of its own.
+REWRITES: dict[str, Callable[[Search, Any], Search]] = {
+    "mutation": _with_mutation,
+    "crossover": _with_crossover,
+    "repair": lambda search, repair: replace(search, repair=repair),
+    "control": _with_method,
+    "schedule": _with_schedule,
+    "F": lambda search, value: _with_generation(search, scale=_control(value)),
+    "CR": lambda search, value: _with_generation(search, rate=_control(value)),
+    "p": _with_share,
+    "archive": _with_archive,
+    "c": _with_learning_rate,
+    "weighted": _with_weighting,
+    "H": _with_history_size,
+}

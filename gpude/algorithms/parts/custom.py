@@ -1,0 +1,44 @@
+"""Parts that hold a user's own, from gpude.parts. They have twins, and no C++."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from gpude.algorithms.parts.control import Control
+from gpude.algorithms.parts.crossover import Crossover
+from gpude.algorithms.parts.mutation import Mutation
+from gpude.algorithms.parts.part import STRUCTURAL, Part, Scope
+from gpude.algorithms.parts.repair import Repair
+
+# Keeps the user's names for memory apart from ours.
+MEMORY_PREFIX = "memory:"
+
+
+@dataclass(frozen=True)
+class Custom(Part):
+    own: Any = field(metadata=STRUCTURAL)
+
+
+@dataclass(frozen=True)
+class CustomControl(Custom, Control):
+    def memory(self, scope: Scope) -> Mapping[str, ArrayLike]:
+        return {MEMORY_PREFIX + name: value for name, value in self.own.start().items()}
+
+
+@dataclass(frozen=True)
+class CustomMutation(Custom, Mutation):
+    @property
+    def members_needed(self) -> int:
+        return 1 + int(self.own.donors)
+
+
+@dataclass(frozen=True)
+class CustomCrossover(Custom, Crossover):
+    pass
+
+
+@dataclass(frozen=True)
+class CustomRepair(Custom, Repair):
+    pass

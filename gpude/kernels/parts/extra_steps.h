@@ -1,0 +1,134 @@
+// Steps that come between generations.
+#pragma once
+#include "steps.h"
+
+namespace gpude {
+
+// GODE's: every member's opposite joins the population, and the better half stays.
+template <class Self> struct Opposition : Step {
+  static GPUDE_INLINE i32 count(const Run& run) {
+    const bool is_due =
+        run.counters().step == 1 || run.uniform(Purpose::STEP, 0) < run.number(Self::probability);
+    return is_due ? run.size() : 0;
+  }
+
+  // Finds the population's range in each coordinate.
+  static GPUDE_INLINE void before_planning(const Run& run) {
+    team::share(blocks_for(run.dim()), [&](i32 block) {
+      Reals low = infinity(), high = -infinity();
+      for (i32 member = 0; member < run.size(); ++member) {
+        const Reals x = load(run.row(member) + block * LANES);
+        low = smaller(x, low);
+        high = larger(x, high);
+      }
+      store(run.field(Self::low) + block * LANES, low);
+      store(run.field(Self::high) + block * LANES, high);
+    });
+  }
+
+  static GPUDE_INLINE void plan(const Run& run, const Stream& stream, TrialBlock& trials) {
+    Proposal proposal(run, stream.trial);
+    proposal.target = stream.trial + run.size();
+    proposal.blend = run.uniform(Purpose::STEP, 1);
+    proposal.write<0>(trials);
+  }
+
+  template <class Objective, class Repair>
+  static GPUDE_INLINE void build(const Run& run, Trial trial) {
+    const Real *low = run.field(Self::low), *high = run.field(Self::high);
+    const Stream stream = run.stream(trial.number);
+    build_trial<Objective>(run, trial, [&](i32 column, Reals x) {
+      const Reals opposite =
+          trial.block.blend[trial.lane] * (load(low + column) + load(high + column)) - x;
+      return redraw_strays(run, stream, column, opposite, low, high);
+    });
+  }
+
+  static GPUDE_INLINE void learn(const Run& run) {
+    const i32 size = run.size();
+    team::barrier();
+    if (team::is_leader())
+      publish(run.counters().size, size + run.trial_count());
+    team::barrier();
+    keep_best(run, size);
+  }
+};
+
+// Brest et al. (2010), algorithm 1, lines 9 to 16. The first TRIALS members give their turns to the
+// best member, and become random points. Those are not evaluated, so they count as the worst.
+template <class Self> struct BestMemberSearch : Step {
+  using Strategy = typename Self::strategy;
+  static constexpr bool RANKED = true;
+  static constexpr int RIVALS = Self::trials;
+
+  static GPUDE_INLINE i32 count(const Run& run) {
+    return run.progress() > run.number(Self::after) && run.counters().resting == 0 ? RIVALS : 0;
+  }
+
+  static GPUDE_INLINE void plan(const Run& run, const Stream& stream, TrialBlock& trials) {
+    const Challenge challenge = {stream, run.ranking()[0], 0, trials};
+    Donors donors(stream);
+    donors.exclude(challenge.member);
+    const Reals scale = Self::scale::draw(run, challenge, SCALE),
+                rate = Self::rate::draw(run, challenge, RATE);
+    const Proposal proposal = Strategy::propose(run, challenge, donors, scale, rate);
+    proposal.write<Strategy::Mutation::DIFFERENCES>(trials);
+  }
+
+  template <class Objective, class Repair>
+  static GPUDE_INLINE void build(const Run& run, Trial trial) {
+    build_mutant<Objective, Repair, Strategy::Mutation::DIFFERENCES, Strategy::Crossover::MASKED>(
+        run, trial);
+  }
+
+  static GPUDE_INLINE void learn(const Run& run) {
+    team::share(RIVALS, [&](i32 member) {
+      if (member == run.block_of(0).target[0])
+        return;
+      for (i32 column = 0; column < run.dim(); column += LANES)
+        store(run.row(member) + column, random_point(run, run.stream(member), column));
+      publish(run.fitness()[member], not_a_number());
+      publish(run.is_cached()[member], 0);
+    });
+    if (team::is_leader())
+      publish(run.counters().resting, RIVALS);
+  }
+
+  static GPUDE_INLINE void after_generation(const Run& run) {
+    if (team::is_leader())
+      publish(run.counters().resting, 0);
+  }
+};
+
+// Tallies what the generations use, by the stretch of the budget in which each begins.
+template <class Self> struct Recorder : Step {
+  static GPUDE_INLINE i32 bin(Real value, Real limit, i32 bins) {
+    return i32(smaller(larger(value * (Real(bins) / limit), Real(0)), Real(bins - 1)));
+  }
+
+  static GPUDE_INLINE void after_generation(const Run& run) {
+    if (!team::is_leader())
+      return;
+    const i64 stretches = run.whole(Self::stretches);
+    const i32 count = run.trial_count(), strategies = run.length_of(Self::uses) / i32(stretches);
+    const i32 stretch = i32((run.counters().evaluations - count) * stretches / run.job.budget);
+    const auto add = [&](int field, Real amount) {
+      publish(run.field(field)[stretch], run.field(field)[stretch] + amount);
+    };
+    add(Self::scales, run.fold_trials<Sum>(
+                          [](const TrialBlock& trials) { return load(trials.parameter[SCALE]); }));
+    add(Self::rates, run.fold_trials<Sum>(
+                         [](const TrialBlock& trials) { return load(trials.parameter[RATE]); }));
+    add(Self::sizes, Real(run.size()) * Real(count));
+    if (is_first_lane())
+      for (i32 number = 0; number < count; ++number) {
+        const Trial trial = run.trial(number);
+        const i32 row = bin(trial.block.parameter[SCALE][trial.lane], 2, Self::scale_bins);
+        const i32 column = bin(trial.block.parameter[RATE][trial.lane], 1, Self::rate_bins);
+        run.field(Self::histogram)[row * Self::rate_bins + column] += 1;
+        run.field(Self::uses)[stretch * strategies + trial.block.choice[STRATEGY][trial.lane]] += 1;
+      }
+  }
+};
+
+} // namespace gpude

@@ -1,0 +1,97 @@
+// Drawing a parameter round a centre, and averaging the values that succeeded.
+#pragma once
+#include "proposal.h"
+
+namespace gpude {
+
+GPUDE_INLINE Purpose purpose_of(Parameter parameter) {
+  return parameter == SCALE  ? Purpose::SCALE
+         : parameter == RATE ? Purpose::RATE
+                             : Purpose::STRATEGY;
+}
+
+template <class Self> struct Cauchy {
+  static GPUDE_INLINE Reals deviate(const Run& run, Words first, Words) {
+    const Reals turn = unit(first) - Real(0.5);
+    return run.number(Self::scale) * (sinpi_unit(turn) / cospi_unit(turn));
+  }
+};
+
+template <class Self> struct Normal {
+  static GPUDE_INLINE Reals deviate(const Run& run, Words first, Words second) {
+    return run.number(Self::deviation) * standard_normal(first, second);
+  }
+};
+
+constexpr int MAX_ATTEMPTS = 64;
+
+// A value outside (low, high] is clipped or drawn again. After MAX_ATTEMPTS it is the centre.
+template <class Self> struct Sampler {
+  static GPUDE_INLINE Reals round(const Run& run, const Stream& stream, Parameter parameter,
+                                  Reals centre) {
+    const Reals low = run.number(Self::low), high = run.number(Self::high);
+    Reals value = not_a_number();
+    Draw draw{};
+    for (int attempt = 0; attempt < MAX_ATTEMPTS && any(value != value); ++attempt) {
+      if (attempt % 2 == 0)
+        draw = stream.draw(purpose_of(parameter), attempt / 2);
+      Reals candidate = centre + Self::distribution::deviate(run, draw.word[0], draw.word[1]);
+      if constexpr (Self::drops_sign)
+        candidate = abs(candidate);
+      candidate =
+          select(candidate > high, Self::clips_high ? high : Reals(not_a_number()), candidate);
+      candidate =
+          select(candidate <= low, Self::clips_low ? low : Reals(not_a_number()), candidate);
+      value = select(value != value, candidate, value);
+      draw.word[0] = draw.word[2];
+      draw.word[1] = draw.word[3];
+    }
+    return select(value == value, value, centre);
+  }
+};
+
+GPUDE_INLINE Real count_successes(const Run& run) {
+  return run.fold_trials<Sum>([](const TrialBlock& trials) { return load(trials.won); });
+}
+
+GPUDE_INLINE Real sum_gains(const Run& run) {
+  return run.fold_trials<Sum>([](const TrialBlock& trials) { return load(trials.gain); });
+}
+
+// The mean of `term(value)` over this generation's successes, or NaN if they have no weight.
+template <bool WEIGHTED, class Term>
+GPUDE_INLINE Real mean_over_successes(const Run& run, Parameter parameter, Term term) {
+  const Real total = WEIGHTED ? sum_gains(run) : count_successes(run);
+  return run.fold_trials<Sum>([&](const TrialBlock& trials) {
+    return term(load(trials.parameter[parameter])) *
+           (load(WEIGHTED ? trials.gain : trials.won) / total);
+  });
+}
+
+// Tanabe and Fukunaga (2013), eq. 13.
+template <class Self> struct ArithmeticMean {
+  static GPUDE_INLINE Real of(const Run& run, Parameter parameter) {
+    return mean_over_successes<Self::weighted>(run, parameter, [](Reals x) { return x; });
+  }
+};
+
+// Tanabe and Fukunaga (2013), eqs. 12 and 19. The mean of zeros is zero.
+template <class Self> struct LehmerMean {
+  static GPUDE_INLINE Real of(const Run& run, Parameter parameter) {
+    const Real plain = ArithmeticMean<Self>::of(run, parameter);
+    const Real square =
+        mean_over_successes<Self::weighted>(run, parameter, [](Reals x) { return x * x; });
+    return plain == 0 ? plain : square / plain;
+  }
+};
+
+// Tanabe and Fukunaga (2016), eq. 10, with the power 1.5.
+template <class Self> struct PowerMean {
+  static GPUDE_INLINE Real of(const Run& run, Parameter parameter) {
+    const Real mean =
+        mean_over_successes<Self::weighted>(run, parameter, [](Reals x) { return x * sqrt(x); });
+    return exp(log(mean) / Real(1.5));
+  }
+};
+
+} // namespace gpude
