@@ -7,7 +7,7 @@ import numpy as np
 from cpu_fallback import engine
 from cpu_fallback.interpreter import Interpreter
 from cpu_fallback.parts.steps import Search
-from cpu_fallback.twin import Runs, Twin
+from cpu_fallback.twin import Runs, twin_of
 from gpude.arrays import Array
 from gpude.backends.host import check_host_memory
 from gpude.backends.interface import Backend, Batch, Resources, Watch
@@ -33,7 +33,7 @@ class NumpyBatch(Batch):
         }
         for name, array in initial_state(job).items():
             self.write(name, array)
-        self._search: Search = Twin.of(job.layout.root, job.layout)
+        self._search: Search = twin_of(job.layout.root, job.layout)
         self._groups = np.array_split(
             np.arange(len(job.runs)), -(-len(job.runs) // _group_size(job))
         )

@@ -75,9 +75,10 @@ class Stream:
 
     def between(self, purpose: Purpose, coordinate: Array, low: Array, high: Array) -> Array:
         """Coordinates uniform between `low` and `high`."""
-        return np.minimum(
+        result: Array = np.minimum(
             low + self.fine_unit(*self.draw(purpose, coordinate)[:2]) * (high - low), high
         )
+        return result
 
     def unit(self, word: Array) -> Array:
         """Uniform on (0, 1), ends excluded."""
@@ -100,4 +101,5 @@ def standard_normal(first: Array, second: Array) -> Array:
 
 def below(word: Array, count: Any) -> Array:
     """Uniform on 0 to count - 1."""
-    return (word * np.asarray(count).astype(np.uint64) >> _HALF).astype(np.int64)
+    result: Array = (word * np.asarray(count).astype(np.uint64) >> _HALF).astype(np.int64)
+    return result

@@ -43,11 +43,13 @@ class Runs:
         return (self.counter("evaluations") / self.job.budget).astype(self.job.dtype)
 
     def share_of_size(self, share: Array) -> Array:
-        return (share * self.size.astype(self.job.dtype) + 0.5).astype(int)
+        result: Array = (share * self.size.astype(self.job.dtype) + 0.5).astype(int)
+        return result
 
     def ends_period(self, period: "Field") -> Array:
         """Whether the generation that is ending completes a period."""
-        return (self.counter("generation") + 1) % period.whole(self) == 0
+        result: Array = (self.counter("generation") + 1) % period.whole(self) == 0
+        return result
 
     def uniform(self, purpose: Purpose, index: int = 0) -> Array:
         """One number for each run in this step: the draw of its first trial."""
@@ -89,7 +91,8 @@ class Field:
         return self[runs].astype(int)
 
     def at(self, runs: Runs, position: Array) -> Array:
-        return runs.state["memory"][runs.slots[:, None], self._columns.start + position]
+        result: Array = runs.state["memory"][runs.slots[:, None], self._columns.start + position]
+        return result
 
     def put(self, runs: Runs, position: Array, values: Array) -> None:
         runs.state["memory"][runs.slots[:, None], self._columns.start + position] = values
@@ -104,22 +107,21 @@ class Field:
 class Twin:
     """Stands for the part of the same class name, whose fields become its attributes."""
 
-    _by_name: ClassVar[dict[str, type["Twin"]]] = {}
+    by_name: ClassVar[dict[str, type["Twin"]]] = {}
 
     def __init_subclass__(cls) -> None:
-        Twin._by_name[cls.__name__] = cls
+        Twin.by_name[cls.__name__] = cls
 
-    @staticmethod
-    def of(placed: Placed, layout: Layout) -> Any:
-        twin = Twin._by_name[type(placed.part).__name__]()
-        attributes: dict[str, object] = {"part": placed.part, **placed.structure}
-        for name in placed.slots:
-            attributes[name] = Field(layout.columns(placed, name))
-        for name, child in placed.children.items():
-            several = isinstance(child, tuple)
-            twins = [
-                Twin.of(item, layout) for item in (child if isinstance(child, tuple) else [child])
-            ]
-            attributes[name] = twins if several else twins[0]
-        vars(twin).update(attributes)
-        return twin
+
+def twin_of(placed: Placed, layout: Layout) -> Any:
+    twin = Twin.by_name[type(placed.part).__name__]()
+    attributes: dict[str, object] = {"part": placed.part, **placed.structure}
+    for name in placed.slots:
+        attributes[name] = Field(layout.columns(placed, name))
+    for name, child in placed.children.items():
+        if isinstance(child, tuple):
+            attributes[name] = [twin_of(item, layout) for item in child]
+        else:
+            attributes[name] = twin_of(child, layout)
+    vars(twin).update(attributes)
+    return twin

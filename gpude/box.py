@@ -46,7 +46,7 @@ def read_bounds(bounds: Any, dtype: DType) -> Box:
     )
 
     # Rounding goes inwards, so that every point is within the bounds as the user wrote them.
-    low, high = pairs.T.astype(dtype, order="C")
+    low, high = pairs[:, 0].astype(dtype), pairs[:, 1].astype(dtype)
     low = np.where(low < pairs[:, 0], np.nextafter(low, np.inf), low)
     high = np.where(high > pairs[:, 1], np.nextafter(high, -np.inf), high)
     _refuse(pairs, low > high, f"hold no {dtype} number; use float64")

@@ -53,7 +53,9 @@ class Objective:
         self.dim = dim
         self.dtype = dtype
         self.noise = fun.noise if isinstance(fun, Benchmark) else None
-        self._function = lambda x, noise=0.0: fun(x, noise) if self.noise else fun(x, *args)
+        self._function: Callable[..., Any] = lambda x, noise=0.0: (
+            fun(x, noise) if self.noise else fun(x, *args)
+        )
         self.is_vectorized = vectorized or isinstance(fun, Benchmark)
         self.graph: View | None = None
         if isinstance(fun, Benchmark | Jit):

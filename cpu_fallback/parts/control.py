@@ -41,9 +41,10 @@ class Uniform(Control):
     high: Field
 
     def draw(self, runs: Runs, trials: Trials, parameter: Purpose) -> Array:
-        return self.low[runs] + trials.stream.uniform(parameter) * (
+        result: Array = self.low[runs] + trials.stream.uniform(parameter) * (
             self.high[runs] - self.low[runs]
         )
+        return result
 
 
 class Drawn(Control):

@@ -1,5 +1,7 @@
 """SHADE's memories. Equation numbers are those of Tanabe and Fukunaga (2013)."""
 
+from typing import Any
+
 import numpy as np
 
 from cpu_fallback.draws import Purpose, below
@@ -66,7 +68,11 @@ class UnboundedHistory(Control):
 
     def learn(self, runs: Runs, trials: Trials, parameter: Purpose) -> None:
         mean = self.mean.of(trials, trials.parameter[parameter])
-        weights = [1, runs.counter("generation") + 2, trials.gain.sum(axis=1, keepdims=True)]
+        weights: list[Any] = [
+            1,
+            runs.counter("generation") + 2,
+            trials.gain.sum(axis=1, keepdims=True),
+        ]
         weight = np.choose(self.favour.whole(runs), weights)
         grows = ~np.isnan(mean) & (self.last.whole(runs) + 1 < len(self.entries))
         runs, mean, weight = runs.only(grows), mean[grows, None], weight[grows, None]

@@ -39,7 +39,8 @@ class Clip(Repair):
 class Midpoint(Repair):
     def apply(self, strays: Strays) -> Array:
         """Tanabe and Fukunaga (2013), eq. 21."""
-        return (strays.clip(strays.value) + strays.kept) / 2
+        result: Array = (strays.clip(strays.value) + strays.kept) / 2
+        return result
 
 
 class Reflect(Repair):

@@ -96,7 +96,8 @@ class Generation(Step):
         return self.part.rivals
 
     def count(self, runs: Runs) -> Array:
-        return (runs.size - runs.counter("resting")) * self.rivals
+        result: Array = (runs.size - runs.counter("resting")) * self.rivals
+        return result
 
     def plan(self, runs: Runs, trials: Trials) -> Proposal:
         trials.member = trials.stream.trial // self.rivals + runs.counter("resting")

@@ -3,28 +3,27 @@
 import threading
 import time
 from collections import deque
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 
-from gpude.arrays import Array
+from gpude.arrays import LANES, Array
 from gpude.backends.compiler import HostKernel, find_compiler, load_kernel
-from gpude.backends.driver import KernelBatch, Pacer, Phase, PointBatch
+from gpude.backends.driver import KernelBatch, Pacer, Phase, PointKernel, with_slack
 from gpude.backends.host import check_host_memory, usable_cores
 from gpude.backends.interface import Backend, Batch, Resources, Watch
 from gpude.backends.memory import HostMemory
 from gpude.backends.padded import as_counters, kernel_shapes
 from gpude.backends.state import bytes_per_run, has_work
-from gpude.backends.threads import run_watched
+from gpude.backends.threads import run_watched, take_each
 from gpude.job import Job
 from gpude.kernels.source import advance_source, evaluate_source
 from gpude.objective import Objective
 
 # Long enough to repay loading a population into the cache, and short enough for Ctrl-C.
 _LAUNCH_SECONDS = 0.04
-# Points are evaluated in chunks of about this many numbers, which stay in the cache.
-_CHUNK_NUMBERS = 2**17
+# Threads take points in chunks of about this many numbers.
+_CHUNK_NUMBERS = 2**18
 
 
 class CpuBatch(KernelBatch):
@@ -49,11 +48,7 @@ class CpuBatch(KernelBatch):
         """Takes the runs in turn, so that all advance together and finish at about one time."""
         arguments = self.arguments.copy()
         arguments["first_phase"] = Phase.PLAN
-        while not pause.is_set():
-            try:
-                run = waiting.popleft()
-            except IndexError:
-                return
+        for run in take_each(waiting, pause):
             steps, began = self._pacer.work, time.perf_counter()
             arguments["first_run"], arguments["phases"] = run, steps * len(Phase)
             self._kernel(arguments.ctypes.data, 1)
@@ -92,12 +87,18 @@ class CpuBackend(Backend):
         source = evaluate_source(objective.program, objective.dtype)
         kernel = load_kernel(self._compiler, source, "evaluate")
 
-        def evaluate_chunk(chunk: Array) -> Array:
-            batch = PointBatch(objective, chunk, HostMemory(), groups=1)
-            kernel(batch.arguments.ctypes.data, 1)
-            values: Array = batch.arrays["values"]
-            return values
+        points, values = np.ascontiguousarray(points), np.empty(len(points), objective.dtype)
+        # Points are read where they are, but for the last few, which have nothing after them.
+        in_place = max(len(points) - -(-LANES // objective.dim), 0)
+        size = -(-_CHUNK_NUMBERS // objective.dim)
+        chunks = [slice(first, min(first + size, in_place)) for first in range(0, in_place, size)]
+        waiting = deque((points[rows], values[rows]) for rows in chunks)
+        waiting.append((with_slack(points[in_place:]), values[in_place:]))
 
-        chunks = np.array_split(points, 1 + points.size // _CHUNK_NUMBERS)
-        with ThreadPoolExecutor(self.threads) as pool:
-            return np.concatenate(list(pool.map(evaluate_chunk, chunks)))
+        def work(pause: threading.Event) -> None:
+            prepared = PointKernel(objective, HostMemory(), groups=1)
+            for chunk in take_each(waiting, pause):
+                kernel(prepared.arguments(*chunk).ctypes.data, 1)
+
+        run_watched([work] * min(self.threads, len(waiting)), lambda: False)
+        return values

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpude.arrays import Array, BackendArray, pad_rows, padded, row_size
+from gpude.arrays import LANES, Array, BackendArray, pad_rows, padded, row_size
 from gpude.backends.interface import Watch
 from gpude.backends.memory import Memory
 from gpude.backends.padded import PaddedBatch, kernel_shapes
@@ -107,31 +107,38 @@ class KernelBatch(PaddedBatch):
             self.advance_fused(watch)
 
 
-class PointBatch:
-    """The arguments of the kernel `evaluate`, with the arrays that they point to."""
+class PointKernel:
+    """What the kernel `evaluate` needs for an objective, with scratch for `groups` points."""
 
-    def __init__(self, objective: Objective, points: Array, memory: Memory, groups: int) -> None:
-        program, row = objective.program, row_size(objective.dim)
-        self.arrays = {
-            "points": memory.zeros((len(points), row), objective.dtype),
-            "values": memory.zeros((len(points),), objective.dtype),
+    def __init__(self, objective: Objective, memory: Memory, groups: int) -> None:
+        program = objective.program
+        self._memory = memory
+        self._arrays = {
             "workspace": memory.zeros(
                 (groups, program.cache_size + program.scratch_size), objective.dtype
             ),
             "constants": memory.upload(program.constants),
             "integers": memory.upload(program.integers),
         }
-        memory.assign(self.arrays["points"], pad_rows(points, row))
-        self.arguments = np.zeros((), record_type("Points", objective.dtype))
+        self._arguments = np.zeros((), record_type("Points", objective.dtype))
         _fill(
-            self.arguments,
-            **{name: memory.address(array) for name, array in self.arrays.items()},
-            count=len(points),
+            self._arguments,
+            **{name: memory.address(array) for name, array in self._arrays.items()},
             dim=objective.dim,
-            row_size=row,
             cache_size=program.cache_size,
             scratch_size=program.scratch_size,
         )
+
+    def arguments(self, points: BackendArray, values: BackendArray) -> Array:
+        """The rows of `points` are contiguous, and the last has LANES readable numbers after it."""
+        addresses = {"points": self._memory.address(points), "values": self._memory.address(values)}
+        _fill(self._arguments, **addresses, count=len(values))
+        return self._arguments
+
+
+def with_slack(points: Array) -> Array:
+    """A flat copy, followed by room for the lanes that read past the last point."""
+    return pad_rows(points.reshape(-1), points.size + LANES)
 
 
 class Pacer:

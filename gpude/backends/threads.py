@@ -1,10 +1,24 @@
 """Running workers while the calling thread stays free for progress and Ctrl-C."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from typing import TypeVar
+
+T = TypeVar("T")
 
 WATCH_SECONDS = 0.05
+
+
+def take_each(waiting: deque[T], pause: threading.Event | None = None) -> Iterator[T]:
+    """Takes from a queue that threads share, until it is empty or `pause` is set."""
+    while not (pause and pause.is_set()):
+        try:
+            item = waiting.popleft()
+        except IndexError:
+            return
+        yield item
 
 
 def run_watched(

@@ -14,7 +14,6 @@ struct Points {
   const i32* integers;
   i64 count;
   i64 dim;
-  i64 row_size;
   i64 cache_size;
   i64 scratch_size;
 };
@@ -23,7 +22,7 @@ GPUDE_INLINE void evaluate_points(const Points& job) {
   const Tables tables = {job.constants, job.integers, i32(job.dim)};
   Real* cache = job.workspace + team::group() * (job.cache_size + job.scratch_size);
   team::share(i32(job.count), [&](i32 point) {
-    const Real* x = job.points + point * job.row_size;
+    const Real* x = job.points + point * job.dim;
     const Real value =
         Objective::evaluate({tables, x, {0, tables.dim}, cache, cache + job.cache_size, 0});
     publish(job.values[point], canonical(value));

@@ -7,6 +7,7 @@ import re
 from functools import cache
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from gpude.arrays import DType
 from gpude.kernels.source import FOLDER, read_header
@@ -22,8 +23,15 @@ def record_type(name: str, real: DType) -> DType:
         read_header(FOLDER / header) for header in ("scalar.h", "run.h", "entry_evaluate.h")
     )
     constants = dict(_CONSTANT.findall(text))
-    types = {"i32": np.int32, "i64": np.int64, "u64": np.uint64, "double": np.float64, "Real": real}
+    types: dict[str, DTypeLike] = {
+        "i32": np.int32,
+        "i64": np.int64,
+        "u64": np.uint64,
+        "double": np.float64,
+        "Real": real,
+    }
     fields = []
+    dtype: DType
     for kind, field, lengths in _FIELD.findall(text.split(f"struct {name} {{\n")[1].split("};")[0]):
         if kind.startswith("PerRun<"):
             dtype = np.dtype([("data", _ADDRESS), ("stride", np.int64)])

@@ -4,7 +4,7 @@ It is a single text, because CuPy's cache does not notice changes in included fi
 """
 
 import re
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 from gpude.algorithms.layout import Layout, Placed
@@ -32,6 +32,7 @@ def evaluate_source(program: Program, dtype: DType) -> str:
     return assemble(f'{headers}{program.source}#include "entry_evaluate.h"\n', dtype)
 
 
+@lru_cache(maxsize=256)
 def assemble(text: str, dtype: DType) -> str:
     """`text`, with each header that it includes written out at its first mention."""
     seen: set[Path] = set()

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from gpude.arrays import Array, row_size
+from gpude.arrays import Array
 from gpude.backends.cuda import planning
 from gpude.backends.cuda.batch import LAUNCH_SECONDS, GpuBatch
 from gpude.backends.cuda.gpu import Gpu, find_gpus
 from gpude.backends.cuda.memory import GpuMemory
 from gpude.backends.cuda.waves import WaveBatch
-from gpude.backends.driver import Pacer, PointBatch
+from gpude.backends.driver import Pacer, PointKernel, with_slack
 from gpude.backends.host import check_host_memory, size_text
 from gpude.backends.interface import Backend, Batch, Resources
 from gpude.backends.padded import lasting_shapes
@@ -85,7 +85,7 @@ class CudaBackend(Backend):
         gpu, program = self.gpus[0], objective.program
         memory = GpuMemory(gpu, has_own_stream=True)
         kernel = gpu.kernel(evaluate_source(program, objective.dtype), "evaluate")
-        numbers = row_size(objective.dim) + 1 + program.cache_size + program.scratch_size
+        numbers = objective.dim + 1 + program.cache_size + program.scratch_size
         fitting = max(1, planning.usable(gpu.free_memory()) // (2 * numbers * points.itemsize))
         values, done = np.empty(len(points), objective.dtype), 0
         least = planning.plan_shape(len(points) or 1, gpu.limits).groups
@@ -93,9 +93,13 @@ class CudaBackend(Backend):
         while done < len(points):
             chunk = points[done : done + min(max(pacer.work, least), fitting)]
             shape, began = planning.plan_shape(len(chunk), gpu.limits), time.perf_counter()
-            batch = PointBatch(objective, chunk, memory, min(shape.groups, len(chunk)))
-            memory.launch(kernel, (1, shape.blocks), shape.threads, batch.arguments)
-            values[done : done + len(chunk)] = memory.download(batch.arrays["values"])
+            prepared = PointKernel(objective, memory, min(shape.groups, len(chunk)))
+            sent, found = (
+                memory.upload(with_slack(chunk)),
+                memory.zeros((len(chunk),), values.dtype),
+            )
+            memory.launch(kernel, (1, shape.blocks), shape.threads, prepared.arguments(sent, found))
+            values[done : done + len(chunk)] = memory.download(found)
             pacer.took(len(chunk), time.perf_counter() - began)
             done += len(chunk)
         return values

@@ -3,7 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
@@ -14,7 +14,7 @@ from gpude.backends.interface import Watch
 from gpude.backends.memory import HostMemory
 from gpude.backends.padded import PaddedBatch, as_counters, lasting_shapes
 from gpude.backends.state import has_work
-from gpude.backends.threads import run_watched
+from gpude.backends.threads import run_watched, take_each
 from gpude.job import Job
 
 
@@ -60,7 +60,7 @@ class WaveBatch(PaddedBatch):
                 spent[number] = on_stage - idle
                 return wants_pause()
 
-            while (number := _next_of(waiting)) is not None:
+            for number in take_each(waiting):
                 with self._staged(self._waves[number], stage) as idle:
                     stage.advance(until, partial(note, number, idle))
                 if wants_pause():
@@ -90,9 +90,3 @@ class WaveBatch(PaddedBatch):
                 count = len(stage.ask(self._asked_until))
                 stage.tell(values[first : first + count])
             first += count
-
-
-def _next_of(waiting: deque[int]) -> int | None:
-    with suppress(IndexError):
-        return waiting.popleft()
-    return None
