@@ -15,3 +15,11 @@ def gain(trial: Array, member: Array) -> Array:
     cap = 1e300 if trial.dtype == np.float64 else 1e30
     with np.errstate(invalid="ignore", over="ignore"):
         return np.where(better(trial, member), np.fmin(member - trial, cap), 0)
+
+
+def total(terms: Array) -> Array:
+    """Each run's sum over its trials, from left to right.
+
+    np.sum pairs terms up by the row's length, which is that of the batch's largest run.
+    """
+    return np.cumsum(terms, axis=1)[:, -1:]

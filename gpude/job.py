@@ -86,7 +86,7 @@ def make_job(
     chosen = algorithm if isinstance(algorithm, Algorithm) else registry.algorithm(algorithm)
     count = whole_number("runs", runs, 1, MAX_RUNS)
     searches = registry.assemble(chosen, dim)
-    if len(searches) not in (1, count):
+    if chosen.is_sweep and len(searches) != count:
         raise ValueError(f"the sweep has values for {len(searches)} runs, but runs is {count}")
     if record is not False:
         stretches = _STRETCHES if record is True else whole_number("record", record, 1, 10_000)

@@ -54,8 +54,12 @@ def assert_same_bits(actual, expected):
         np.testing.assert_array_equal(actual[name], array, err_msg=name, strict=True)
 
 
-def field(batch, kind, name, occurrence=0):
-    """One field of a part, with a row per run."""
+def columns(batch, kind, name, occurrence=0):
     layout = batch.job.layout
     placed = [each for each in layout.root.walk() if isinstance(each.part, kind)][occurrence]
-    return batch.read("memory")[:, layout.columns(placed, name)]
+    return layout.columns(placed, name)
+
+
+def field(batch, *which):
+    """One field of a part, with a row per run."""
+    return batch.read("memory")[:, columns(batch, *which)]

@@ -7,6 +7,7 @@ from cpu_fallback.parts.control import Control, Drawn
 from cpu_fallback.parts.sampling import Mean, Sampler, mean_over_successes
 from cpu_fallback.proposal import Trials
 from cpu_fallback.twin import Field, Runs
+from cpu_fallback.values import total
 from gpude.arrays import Array, pad_rows
 
 
@@ -52,13 +53,13 @@ class PeriodicMean(Drawn):
     gains: Field
 
     def learn(self, runs: Runs, trials: Trials, parameter: Purpose) -> None:
-        gains = trials.gain.sum(axis=1, keepdims=True)
-        total = self.gains[runs] + gains
+        gains = total(trials.gain)
+        so_far = self.gains[runs] + gains
         newest = mean_over_successes(trials, trials.parameter[parameter], weighted=True)
-        mean = _towards(self.mean_so_far[runs], newest, gains / np.where(total > 0, total, 1))
+        mean = _towards(self.mean_so_far[runs], newest, gains / np.where(so_far > 0, so_far, 1))
         ends_period = runs.ends_period(self.period)
-        self.centre[runs] = np.where(ends_period & (total > 0), mean, self.centre[runs])
-        self.mean_so_far[runs], self.gains[runs] = mean, np.where(ends_period, 0, total)
+        self.centre[runs] = np.where(ends_period & (so_far > 0), mean, self.centre[runs])
+        self.mean_so_far[runs], self.gains[runs] = mean, np.where(ends_period, 0, so_far)
 
 
 class WindowMedian(Control):

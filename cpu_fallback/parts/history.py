@@ -9,6 +9,7 @@ from cpu_fallback.parts.control import Control
 from cpu_fallback.parts.sampling import Mean, Sampler
 from cpu_fallback.proposal import Trials
 from cpu_fallback.twin import Field, Runs
+from cpu_fallback.values import total
 from gpude.arrays import Array
 
 TERMINAL = -1
@@ -71,7 +72,7 @@ class UnboundedHistory(Control):
         weights: list[Any] = [
             1,
             runs.counter("generation") + 2,
-            trials.gain.sum(axis=1, keepdims=True),
+            total(trials.gain),
         ]
         weight = np.choose(self.favour.whole(runs), weights)
         grows = ~np.isnan(mean) & (self.last.whole(runs) + 1 < len(self.entries))

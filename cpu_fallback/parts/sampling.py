@@ -7,6 +7,7 @@ import numpy as np
 from cpu_fallback.draws import Purpose, Stream, standard_normal
 from cpu_fallback.proposal import Trials
 from cpu_fallback.twin import Field, Runs, Twin
+from cpu_fallback.values import total
 from gpude.arrays import Array
 
 MAX_ATTEMPTS = 64
@@ -74,7 +75,7 @@ def mean_over_successes(trials: Trials, terms: Array, weighted: bool) -> Array:
     """NaN where the successes have no weight."""
     weights = trials.gain if weighted else trials.won.astype(trials.gain.dtype)
     with np.errstate(invalid="ignore"):
-        mean: Array = (terms * (weights / weights.sum(1, keepdims=True))).sum(1, keepdims=True)
+        mean: Array = total(terms * (weights / total(weights)))
     return mean
 
 

@@ -50,6 +50,10 @@ class Algorithm:
     name: str
     options: tuple[tuple[str, Any], ...]
 
+    @property
+    def is_sweep(self) -> bool:
+        return any(isinstance(value, tuple) for _, value in self.options)
+
     def __str__(self) -> str:
         return notation.label(self.name, dict(self.options))
 

@@ -28,8 +28,8 @@
   GPUDE_AT(index, 2, count, __VA_ARGS__)                                                           \
   GPUDE_AT(index, 3, count, __VA_ARGS__)                                                           \
   GPUDE_AT(index, 4, count, __VA_ARGS__)                                                           \
-  GPUDE_AT(index, 5, count, __VA_ARGS__) GPUDE_AT(index, 6, count, __VA_ARGS__)                    \
-      GPUDE_AT(index, 7, count, __VA_ARGS__)
+  GPUDE_AT(index, 5, count, __VA_ARGS__)                                                           \
+  GPUDE_AT(index, 6, count, __VA_ARGS__) GPUDE_AT(index, 7, count, __VA_ARGS__)
 
 namespace gpude {
 

@@ -7,7 +7,7 @@ from scipy import stats
 from cpu_fallback.draws import Purpose
 from gpude.algorithms.parts.choice import SuccessRates
 from gpude.algorithms.parts.control import GeneralizedAdaptation
-from tests.algorithms.probing import Probe
+from tests.algorithms.probing import Probe, fits
 from tests.batches import field
 
 SIGNIFICANCE = 1e-4
@@ -19,11 +19,7 @@ SIGNIFICANCE = 1e-4
 )
 def test_f_and_cr_follow_their_truncated_laws(parameter, law, high):
     """Eqs. 37 and 38."""
-    drawn = Probe("gade", runs=400).propose().parameter[parameter].ravel()
-    assert drawn.min() > 0
-    assert drawn.max() <= high
-    share = (law.cdf(drawn) - law.cdf(0)) / (law.cdf(high) - law.cdf(0))
-    assert stats.kstest(share, "uniform").pvalue > SIGNIFICANCE
+    assert fits(Probe("gade", runs=400).propose().parameter[parameter], law, 0, high)
 
 
 @pytest.mark.parametrize("c", [0, 0.1])

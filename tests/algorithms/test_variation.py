@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.algorithms.probing import Probe
+from tests.algorithms.probing import Probe, fits
 from tests.batches import uneven_bounds
 
 SIGNIFICANCE = 1e-4
@@ -28,6 +28,7 @@ def coefficients(mutation, population=8, runs=300):
         ("rand/1", 0, 0, [-F, F, 1]),  # eq. 1
         ("best/1", 0, 1, [-F, F]),  # eq. 2
         ("current-to-best/1", 1 - F, F, [-F, F]),  # eq. 3
+        ("current-to-best/2", 1 - F, F, [-F, -F, F, F]),
         ("best/2", 0, 1, [-F, -F, F, F]),  # eq. 4
         ("rand/2", 0, 0, [-F, -F, F, F, 1]),  # eq. 5
     ],
@@ -49,8 +50,7 @@ def test_every_ordered_triple_of_donors_is_equally_likely():
 def test_pbest_is_uniform_over_the_best_share():
     probe = Probe("de(mutation=current-to-pbest/1, p=0.2)", runs=50)
     _, guide, _ = probe.propose().proposal.differences[0]
-    place = np.take_along_axis(probe.fitness.argsort().argsort(), guide, 1)
-    counts = np.bincount(place.ravel())
+    counts = np.bincount(probe.places(guide).ravel())
     assert len(counts) == 12
     assert stats.chisquare(counts).pvalue > SIGNIFICANCE
 
@@ -90,7 +90,10 @@ def test_the_extreme_rates(crossover, rate, count):
 
 
 def unrepaired(repair):
-    probe = Probe(f"de(F=2, CR=1, repair={repair})", runs=20)
+    return with_mutants(Probe(f"de(F=2, CR=1, repair={repair})", runs=20))
+
+
+def with_mutants(probe):
     proposal = probe.propose().proposal
     ((weight, plus, minus),) = proposal.differences
     rows = probe.population[np.arange(20)[:, None], [proposal.origin, plus, minus]]
@@ -109,3 +112,39 @@ def test_reflect():
     _, v, points, low, high = unrepaired("reflect")
     mirrored = np.select([v < low, v > high], [2 * low - v, 2 * high - v], v)
     np.testing.assert_allclose(points, np.clip(mirrored, low, high), atol=1e-14)
+
+
+def test_midpoint():
+    """Tanabe and Fukunaga (2013), eq. 21."""
+    probe, v, points, low, high = unrepaired("midpoint")
+    x = probe.population
+    np.testing.assert_allclose(
+        points, np.select([v < low, v > high], [(low + x) / 2, (high + x) / 2], v)
+    )
+
+
+def test_redraw():
+    _, v, points, low, high = unrepaired("redraw")
+    is_inside = (low <= v) & (v <= high)
+    np.testing.assert_array_equal(points[is_inside], v[is_inside])
+    assert fits(((points - low) / (high - low))[~is_inside], stats.uniform())
+
+
+def test_sansde_reflects_modulo_the_width():
+    probe = Probe("sansde(mutation=rand/1, F=2, CR=1)", runs=20)
+    _, v, points, low, high = with_mutants(probe)
+    width = high - low
+    assert (v > high + width).any()
+    expected = np.select(
+        [v < low, v > high], [low + (low - v) % width, high - (v - high) % width], v
+    )
+    np.testing.assert_allclose(points, expected, atol=1e-14)
+
+
+def test_current_to_rand_draws_its_pull_uniformly():
+    (pull, a, member), (scale, b, c) = (
+        Probe("de(mutation=current-to-rand/1)", runs=30).propose().proposal.differences
+    )
+    assert fits(pull, stats.uniform())
+    assert (scale == 0.5).all()
+    assert (np.diff(np.sort([member, a, b, c], axis=0), axis=0) > 0).all()
