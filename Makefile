@@ -29,6 +29,8 @@ format: .venv/ready
 bench: .venv/ready
 	$(DEV)/python -m pip install -q -e ".[bench]"
 	$(DEV)/python bench/throughput.py
+	$(DEV)/python bench/objectives.py
+	$(DEV)/python bench/evaluation.py
 	$(DEV)/python bench/footprint.py
 
 .venv/ready: pyproject.toml

@@ -1,9 +1,11 @@
 """The numpy backend's batch of runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
+from benchmarks_gpu import Benchmark
 from cpu_fallback import engine
 from cpu_fallback.interpreter import Interpreter
 from cpu_fallback.parts.steps import Search
@@ -46,8 +48,8 @@ class NumpyBatch(Batch):
     def write(self, name: str, array: Array) -> None:
         self._state[name][tuple(map(slice, array.shape))] = array
 
-    def read_members(self, members: Array) -> Array:
-        return self._state["population"][np.arange(len(members)), members]
+    def read_members(self, members: Array, runs: Array) -> Array:
+        return self._state["population"][runs, members]
 
     def _propose(self, slots: Array, evaluations: int) -> list[engine.Pending]:
         runs = Runs(self.job, self._state, slots)
@@ -82,7 +84,14 @@ class NumpyBatch(Batch):
         while has_work(self._state["counters"], min(evaluations, self.job.budget)).any():
             for slots in self._groups:
                 for pending in self._propose(slots, evaluations):
-                    self._accept(pending, self._evaluate(pending.points, pending.noise()))
+                    self._accept(
+                        pending,
+                        self._evaluate(
+                            pending.points,
+                            pending.trials.live(pending.trials.stream.run),
+                            pending.noise(),
+                        ),
+                    )
                 if watch(self.spent()):
                     return
 
@@ -112,28 +121,30 @@ class NumpyBackend(Backend):
         return NumpyBatch(job)
 
     def evaluate(self, objective: Objective, points: Array) -> Array:
-        return _evaluator(objective)(points, np.zeros(len(points), objective.dtype))
+        return _evaluator(objective)(
+            points, np.zeros(len(points), int), np.zeros(len(points), objective.dtype)
+        )
 
 
 def _group_size(job: Job) -> int:
     return max(1, _GROUP_NUMBERS // (job.search.most_trials * job.dim))
 
 
-def _evaluator(objective: Objective) -> Callable[[Array, Array], Array]:
-    """A benchmark runs as it is written, so that it checks the tracer too."""
-    assert objective.graph is not None
-    interpreter = Interpreter(objective.graph)
-    chunk = max(1, _CHUNK_NUMBERS // interpreter.widest)
+def _evaluator(objective: Objective) -> Callable[[Array, Array, Array], Array]:
+    """A function of points, their runs and their noise."""
+    interpreters = [Interpreter(graph) for graph in objective.graphs]
+    chunk = max(1, _CHUNK_NUMBERS // max(interpreter.widest for interpreter in interpreters))
+    # A benchmark runs as it is written, so that it checks the tracer too.
+    is_direct = isinstance(objective.fun, Benchmark) and objective.is_bare
+    functions: Sequence[Callable[[Array, Array], Array]] = (
+        [objective.fun] if is_direct else interpreters
+    )
 
-    def evaluate(points: Array, noise: Array) -> Array:
-        values = np.empty(len(points), objective.dtype)
-        for first in range(0, len(points), chunk):
-            rows = slice(first, first + chunk)
-            values[rows] = (
-                objective.call(points[rows], noise[rows])
-                if objective.is_vectorized
-                else interpreter(points[rows])
-            )
+    def evaluate(points: Array, runs: Array, noise: Array) -> Array:
+        values, owners = np.empty(len(points), objective.dtype), runs % len(functions)
+        firsts = np.union1d(np.arange(0, len(points), chunk), np.flatnonzero(np.diff(owners)) + 1)
+        for first, end in pairwise([*firsts, len(points)]):
+            values[first:end] = functions[owners[first]](points[first:end], noise[first:end])
         return values
 
     return evaluate

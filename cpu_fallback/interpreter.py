@@ -17,7 +17,7 @@ class Interpreter:
         self._keys = {view: _cheapest_key(view.index.ravel()) for view in views}
         self.widest = max(max(node.size for node in self._nodes), *(v.index.size for v in views))
 
-    def __call__(self, points: Array) -> Array:
+    def __call__(self, points: Array, noise: Array) -> Array:
         """Every node's array has a row per point, or a single row if it is constant."""
         arrays: dict[graph.Node, Array] = {}
         uses_left = self._uses.copy()
@@ -34,18 +34,18 @@ class Interpreter:
 
         with np.errstate(all="ignore"):
             for node in self._nodes:
-                array = _compute(node, [read(view) for view in node.inputs], points)
+                array = _compute(node, [read(view) for view in node.inputs], points, noise)
                 arrays[node] = array.reshape(len(array), node.size).astype(points.dtype, copy=False)
         return np.broadcast_to(read(self._result), len(points)).copy()
 
 
-def _compute(node: graph.Node, inputs: list[Array], points: Array) -> Array:
+def _compute(node: graph.Node, inputs: list[Array], points: Array, noise: Array) -> Array:
     result: Array
     match node:
         case graph.Point():
             result = points
         case graph.Noise():
-            result = np.zeros(1)
+            result = noise
         case graph.Constant():
             result = node.values[None]
         case graph.Elementwise():

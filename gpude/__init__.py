@@ -5,7 +5,8 @@ from gpude import parts
 from gpude.algorithms.registry import Algorithm, algorithm
 from gpude.api import evaluate, minimize
 from gpude.errors import BackendUnavailable, TraceError
-from gpude.objective import jit
+from gpude.forms import PerRun, jit
+from gpude.optimizer import Optimizer
 from gpude.result import Result
 from gpude.version import __version__
 
@@ -13,6 +14,8 @@ __all__ = [
     "Algorithm",
     "BackendUnavailable",
     "Benchmark",
+    "Optimizer",
+    "PerRun",
     "Result",
     "TraceError",
     "__version__",

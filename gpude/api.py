@@ -1,9 +1,9 @@
 """`minimize` and `evaluate`."""
 
 import math
-import time
 from collections.abc import Callable
-from contextlib import nullcontext
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike, DTypeLike
 from gpude.algorithms.registry import Algorithm
 from gpude.arrays import Array
 from gpude.backends.choice import Device, backend_for, choose_backend
-from gpude.backends.interface import Batch, Watch
-from gpude.backends.state import has_work
+from gpude.calling import Workers
 from gpude.checks import real_number
 from gpude.job import make_job, read_dtype
 from gpude.objective import Objective
 from gpude.progress import Meter
-from gpude.result import Result, collect
+from gpude.result import Result
+from gpude.search import Oversight, check_workers, search
+from gpude.verify import verify
 
 
 def minimize(
@@ -40,10 +41,15 @@ def minimize(
     threads: int | None = None,
     progress: bool = False,
     device: Device = None,
+    constraints: Any = (),
+    integrality: ArrayLike | None = None,
+    workers: Workers = 1,
     record: bool | int = False,
     keep_population: bool = False,
 ) -> Result:
     """Minimise `fun` within `bounds` by differential evolution, in `runs` independent runs.
+
+    Ctrl-C returns the best found so far, with `success` False.
 
     Args:
         fun: A benchmark, a `jit` function, a function of one point, or with `vectorized` a
@@ -54,7 +60,7 @@ def minimize(
         max_evals: Evaluations per run, spent exactly. Defaults to the suite's, else 5000 D.
         seed: From 0 to 2**64 - 1. Without one, a seed is drawn and recorded in the result.
         backend: "cuda", "cpu", "numpy", or "auto" for the first of them that suits.
-        args: Passed to `fun` after the point.
+        args: Passed to `fun` after the point. Wrap one in `PerRun` to give each run its own.
         x0: A point, or rows of points, to be the first members of every run.
         target: A run ends with the step in which its best value is at most this.
         max_time: Seconds after which all runs stop. Compiling does not count.
@@ -63,6 +69,9 @@ def minimize(
         threads: For the cpu backend. Defaults to one per core.
         progress: Whether to show the rate and the time left on standard error.
         device: A GPU's index, several to share the runs, or "all". It implies the cuda backend.
+        constraints: SciPy's LinearConstraint, NonlinearConstraint or Bounds, or a list of them.
+        integrality: Which variables are integers.
+        workers: Processes for a plain function of one point, -1 for all cores, or a `map`.
         record: Whether to trace F, CR, strategies and population size in `result.adaptation`, over
             100 stretches of the budget, or over as many as given.
         keep_population: Whether `result.runs` holds the final populations.
@@ -79,44 +88,22 @@ def minimize(
         x0=x0,
         target=target,
         dtype=dtype,
+        constraints=constraints,
+        integrality=integrality,
         record=record,
     )
     seconds = math.inf if max_time is None else real_number("max_time", max_time, 0, math.inf)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function, got {type(callback).__name__}")
     chosen = backend_for([job], backend, threads=threads, device=device)
-    batch = chosen.start(job)
-    deadline = time.monotonic() + seconds
-
-    def wants_to_stop() -> bool:
-        return bool(callback and callback(collect(batch, chosen.name, "running", keep_population)))
-
-    with Meter(len(job.runs) * job.budget) if progress else nullcontext() as meter:
-
-        def watch(spent: int) -> bool:
-            if meter:
-                meter.show(f"{job.algorithm} on {chosen.name}", spent)
-            return time.monotonic() >= deadline
-
-        paused = _drive(batch, watch, wants_to_stop if callback else None)
-    return collect(batch, chosen.name, paused, keep_population)
-
-
-def _drive(batch: Batch, is_late: Watch, wants_to_stop: Callable[[], bool] | None) -> str:
-    """Advances the runs, and returns why any that have not ended were stopped."""
-    budget = batch.job.budget
-    while (working := has_work(counters := batch.read("counters"), budget)).any():
-        slowest = int(counters["evaluations"][working].min())
-        if wants_to_stop or slowest == 0:
-            # One step. The first is never cut short by the clock, so that every run has a point.
-            batch.advance(slowest + 1, lambda spent: False)
-        else:
-            batch.advance(budget, is_late)
-        if wants_to_stop and wants_to_stop():
-            return "callback"
-        if is_late(batch.spent()):
-            break
-    return "time"
+    workers = check_workers(job, workers)
+    chosen.prepare(job)
+    oversight = Oversight(seconds, callback, keep_population=keep_population)
+    if not progress:
+        return search(job, chosen, oversight, workers)
+    with Meter(len(job.runs) * job.budget) as meter:
+        report = partial(meter.show, f"{job.algorithm} on {chosen.name}")
+        return search(job, chosen, replace(oversight, report=report), workers)
 
 
 def evaluate(
@@ -140,11 +127,13 @@ def evaluate(
         raise ValueError(
             f"points must be numbers of shape (..., D), got {array.dtype} of shape {array.shape}"
         )
-    objective = Objective(fun, array.shape[-1], real, args if isinstance(args, tuple) else (args,))
+    objective = Objective(fun, array.shape[-1], real, args)
     if objective.graph is None:
         raise TypeError("evaluate takes a benchmark or a gpude.jit function; call others directly")
     # The points are on the host, and sending them to a GPU costs about as much as evaluating them.
     chosen = choose_backend(backend, prefer_gpu=False, threads=threads, device=device)
     with np.errstate(over="ignore"):
         rows = array.reshape(-1, objective.dim).astype(real, copy=False)
-    return chosen.evaluate(objective, rows).reshape(array.shape[:-1])
+    values = chosen.evaluate(objective, rows)
+    verify(objective, 0, rows, values)
+    return values.reshape(array.shape[:-1])

@@ -60,6 +60,36 @@ def _refuse(pairs: Array, faulty: Array, fault: str) -> None:
         raise ValueError(f"the bounds of variable {variable}, ({low}, {high}), {fault}")
 
 
+@dataclass(frozen=True, eq=False)
+class Rounding:
+    """Rounds the integer variables, which a search treats as reals."""
+
+    is_integer: Array
+    low: Array
+    high: Array
+
+    def __call__(self, x: Any) -> Any:
+        # Adding zero turns -0 into 0.
+        return np.where(self.is_integer, np.clip(np.rint(x), self.low, self.high) + 0, x)
+
+    def widened(self, box: Box) -> Box:
+        """The box in which every integer, the two at the ends included, has the same room."""
+        low = np.where(self.is_integer, self.low - 0.5, box.low)
+        return Box(low, np.where(self.is_integer, self.high + 0.5, box.high))
+
+
+def read_integrality(integrality: Any, box: Box) -> Rounding | None:
+    flags = np.asarray(False if integrality is None else integrality)
+    if flags.shape not in ((), (1,), box.low.shape) or not np.isin(flags, (0, 1)).all():
+        raise ValueError(f"integrality must be True or False for each of {len(box.low)} variables")
+    rounding = Rounding(
+        np.broadcast_to(flags != 0, box.low.shape), np.ceil(box.low), np.floor(box.high)
+    )
+    is_empty = rounding.is_integer & (rounding.low > rounding.high)
+    _refuse(np.column_stack([box.low, box.high]), is_empty, "hold no integer")
+    return rounding if flags.any() else None
+
+
 def read_start(x0: Any, box: Box, population: int) -> Array:
     """The first members of every run: none, one point, or up to a whole population."""
     dim = len(box.low)

@@ -3,7 +3,7 @@
 import math
 import secrets
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from gpude.algorithms.parts.custom import Custom
 from gpude.algorithms.parts.steps import Search
 from gpude.algorithms.registry import Algorithm
 from gpude.arrays import Array, DType
-from gpude.box import Box, largest_bound, read_bounds, read_start
+from gpude.box import Box, largest_bound, read_bounds, read_integrality, read_start
 from gpude.checks import real_number, whole_number
 from gpude.objective import Objective
 
@@ -72,6 +72,8 @@ def make_job(
     x0: Any = None,
     target: float | None = None,
     dtype: Any = "float64",
+    constraints: Any = (),
+    integrality: Any = None,
     record: bool | int = False,
 ) -> Job:
     real = read_dtype(dtype)
@@ -91,10 +93,15 @@ def make_job(
     if record is not False:
         stretches = _STRETCHES if record is True else whole_number("record", record, 1, 10_000)
         searches = [with_recorder(search, stretches) for search in searches]
+    given = read_start(x0, box, min(search.population for search in searches))
+    if rounding := read_integrality(integrality, box):
+        is_same = np.array_equal(astuple(start_box), astuple(box))
+        box, given = rounding.widened(box), rounding(given)
+        start_box = box if is_same else start_box
     return Job(
         bounds=box,
         start_box=start_box,
-        given=read_start(x0, box, min(search.population for search in searches)),
+        given=given,
         algorithm=chosen,
         search=max(searches, key=lambda search: search.capacity),
         layout=Layout(searches, dim, budget),
@@ -104,7 +111,7 @@ def make_job(
         target=math.nan if target is None else real_number("target", target, -math.inf, math.inf),
         marks=_marks(budget, protocol.checkpoints if protocol else ()),
         objective=Objective(
-            fun, dim, real, args if isinstance(args, tuple) else (args,), vectorized
+            fun, dim, real, args, vectorized, runs=count, rounding=rounding, constraints=constraints
         ),
     )
 

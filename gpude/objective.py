@@ -1,98 +1,130 @@
 """The forms in which users give an objective, reduced to one."""
 
-import functools
 from collections.abc import Callable
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from benchmarks_gpu import Benchmark
 from gpude.arrays import Array, BackendArray, DType
+from gpude.box import Rounding
+from gpude.calling import CutShort, Mapper, read_values, values_of
+from gpude.constraints import Constraints
+from gpude.forms import Jit, PerRun
 from gpude.tracing.graph import View
-from gpude.tracing.program import Program, outside_program, write_program
+from gpude.tracing.program import Program, outside_program, write_program, write_programs
 from gpude.tracing.trace import trace
 
-
-class Jit:
-    """A function that may be traced into kernels. Called directly, it is the plain function."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
-        functools.update_wrapper(self, function, updated=())
-
-    def __call__(self, *args: Any, **options: Any) -> Any:
-        return self._function(*args, **options)
-
-
-def jit(function: Callable[..., Any]) -> Jit:
-    """Mark a NumPy function of one point as fit to run inside the kernels.
-
-    Each call of `minimize` or `evaluate` runs it once, on a symbolic point. Its side effects
-    happen then only, and random numbers that it draws become constants.
-    """
-    if not callable(function):
-        raise TypeError(f"jit takes a function, got {type(function).__name__}")
-    return Jit(function)
+# Calls a function of many points on host points, wherever it expects them, for host values.
+Relay: TypeAlias = Callable[[Callable[[BackendArray], BackendArray], Array], Array]
 
 
 class Objective:
-    """A user's function of points with `dim` coordinates. `graph` is None unless it is traced."""
+    """The fitness that a search minimises: a user's function, after rounding and constraints.
+
+    If it is traced, `graphs` has one graph for all runs, or with data per run one for each.
+    """
 
     def __init__(
         self,
         fun: Callable[..., Any],
         dim: int,
         dtype: DType,
-        args: tuple[Any, ...] = (),
+        args: Any = (),
         vectorized: bool = False,
+        *,
+        runs: int = 1,
+        rounding: Rounding | None = None,
+        constraints: Any = (),
     ) -> None:
         if not callable(fun):
             raise TypeError(f"fun must be a benchmark or a function, got {type(fun).__name__}")
-        if isinstance(fun, Benchmark) and args:
-            raise ValueError(f"{fun.name} takes no args")
+        self.fun = fun
+        self.args = args if isinstance(args, tuple) else (args,)
         self.dim = dim
         self.dtype = dtype
         self.noise = fun.noise if isinstance(fun, Benchmark) else None
-        self._function: Callable[..., Any] = lambda x, noise=0.0: (
-            fun(x, noise) if self.noise else fun(x, *args)
-        )
         self.is_vectorized = vectorized or isinstance(fun, Benchmark)
-        self.graph: View | None = None
-        if isinstance(fun, Benchmark | Jit):
-            self.graph = trace(self._function, dim, dtype)
+        self.rounding = rounding
+        self.constraints = Constraints(constraints, dim, dtype)
+        self.mapper: Mapper | None = None
+        if isinstance(fun, Benchmark) and self.args:
+            raise ValueError(f"{fun.name} takes no args")
+        if self.noise and not self.constraints.is_traceable:
+            raise ValueError("the constraints of a noisy benchmark must be linear or jit functions")
+        lengths = {len(arg.values) for arg in self.args if isinstance(arg, PerRun)}
+        if lengths - {runs}:
+            raise ValueError(
+                f"PerRun holds data for {max(lengths - {runs})} runs, but runs is {runs}"
+            )
+        self.graphs: list[View] = []
+        if isinstance(fun, Benchmark | Jit) and self.constraints.is_traceable:
+            traced = range(runs if lengths else 1)
+            self.graphs = [trace(partial(self.fitness_of, run), dim, dtype) for run in traced]
 
-    @functools.cached_property
+    @property
+    def graph(self) -> View | None:
+        return self.graphs[0] if self.graphs else None
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether the fitness is the function's own value at the search's own point."""
+        return not self.rounding and not self.constraints
+
+    @cached_property
     def program(self) -> Program:
+        if len(self.graphs) > 1:
+            return write_programs(self.graphs, self.dim, self.dtype)
         if self.graph is None:
             return outside_program(self.dtype)
         return write_program(self.graph, self.dim, self.dtype)
 
-    def call(self, points: BackendArray, noise: Array | float = 0.0) -> BackendArray:
-        """The values of the user's own function at the rows of `points`, which it may keep."""
+    def decode(self, points: Any) -> Any:
+        """The points that the user's function is given."""
+        return self.rounding(points) if self.rounding else points
+
+    def fitness_of(self, run: int, x: Any, noise: Any = 0.0) -> Any:
+        """Of one point, real or symbolic."""
+        x = self.decode(x)
+        violation = self.constraints.violation(x)
+        value = self.fun(x, noise) if self.noise else self.fun(x, *self._args_of(run))
+        return self.constraints.fitness(value, violation) if self.constraints else value
+
+    def call(self, points: BackendArray, runs: Array, relay: Relay | None = None) -> BackendArray:
+        """The fitness of the rows of `points`, which belong to `runs`. They may be kept or changed.
+
+        The function is not given infeasible points, where it may be undefined.
+        """
+        points = self.decode(points)
+        if not self.constraints:
+            return self._values(points, runs, relay)
+        violations = np.array([self.constraints.violation(point) for point in points], float)
+        feasible, values = np.flatnonzero(violations == 0), np.zeros(len(points))
+        try:
+            if len(feasible):
+                values[feasible] = self._values(points[feasible], runs[feasible], relay)
+        except CutShort as cut:
+            done = len(cut.values)
+            values[feasible[:done]] = cut.values
+            end = np.append(feasible, len(points))[done]
+            raise CutShort(self.constraints.fitness(values, violations)[:end]) from None
+        return self.constraints.fitness(values, violations)
+
+    def _values(self, points: BackendArray, runs: Array, relay: Relay | None) -> BackendArray:
         if not self.is_vectorized:
-            return np.array([self._one_value(point) for point in points], float)
-        values = self._function(points, noise)
-        if not hasattr(values, "__dlpack__"):
-            values = np.asarray(values)
-        if tuple(values.shape) != (len(points),):
-            raise ValueError(
-                f"a vectorized objective must return shape ({len(points)},) for points of shape "
-                f"{points.shape}, but returned shape {tuple(values.shape)}"
-            )
-        return _real(values) if isinstance(values, np.ndarray) else values
+            pairs = zip(points, runs.tolist(), strict=True)
+            return values_of([(self.fun, x, self._args_of(run)) for x, run in pairs], self.mapper)
 
-    def _one_value(self, point: Array) -> float:
-        value = _real(np.asarray(self._function(point)))
-        if value.size != 1:
-            raise ValueError(
-                f"the objective must return one number for a point of shape {point.shape}, "
-                f"but returned shape {value.shape}"
-            )
-        return float(value.item())
+        def call(points: BackendArray) -> BackendArray:
+            shape, values = points.shape, self.fun(points, *self._args_of(runs))
+            return read_values(values, shape, "a vectorized objective must return")
 
+        return relay(call, points) if relay else call(points)
 
-def _real(values: Array) -> Array:
-    if values.dtype.kind not in "biuf":
-        shown = repr(values.flat[0]) if values.size else values.dtype
-        raise TypeError(f"the objective must return real numbers, but returned {shown}")
-    return values
+    def _args_of(self, runs: int | Array) -> tuple[Any, ...]:
+        def picked(values: Any) -> Any:
+            is_indexable = isinstance(runs, int) or hasattr(values, "shape")
+            return (values if is_indexable else np.asarray(values))[runs]
+
+        return tuple(picked(arg.values) if isinstance(arg, PerRun) else arg for arg in self.args)

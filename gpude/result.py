@@ -14,6 +14,7 @@ _MESSAGES = {
     "target": "the target is met",
     "time": "max_time has passed",
     "callback": "the callback asked to stop",
+    "interrupt": "the search was interrupted",
     "running": "the search is still running",
 }
 
@@ -22,12 +23,13 @@ _MESSAGES = {
 class Runs:
     """One row a run.
 
-    `stop` says why each ended: "budget", "target", "time" or "callback". `population` and
+    `stop` is "budget", "target", "time", "callback", "interrupt" or "running". `population` and
     `fitness` are None without `keep_population`; rows past a run's `size` are NaN.
     """
 
     x: Array
-    fun: Array
+    fun: Array  # infinite where x is infeasible
+    violation: Array
     nfev: Array
     nit: Array
     stop: Array
@@ -55,6 +57,7 @@ class Result:
 
     x: Array
     fun: float
+    violation: float  # of the constraints, in total: 0 if x is feasible
     nfev: int
     nit: int
     success: bool
@@ -70,40 +73,42 @@ class Result:
 
 def collect(batch: Batch, backend: str, paused: str, keep_population: bool = False) -> Result:
     """The result as it stands. `paused` is why the runs that have not ended are not going on."""
-    job, counters, fitness = batch.job, batch.read("counters"), batch.read("fitness")
-    fitness = fitness[:, : job.search.largest_size]
+    job, counters, objective = batch.job, batch.read("counters"), batch.job.objective
+    fitness = batch.read("fitness")[:, : job.search.largest_size]
     is_vacant = np.arange(fitness.shape[1]) >= counters["size"][:, None]
     fitness[is_vacant] = np.nan
     population = None
     if keep_population:
-        population = batch.read("population")[:, : fitness.shape[1]]
+        population = objective.decode(batch.read("population")[:, : fitness.shape[1]])
         population[is_vacant] = np.nan
     spent, met_at = counters["evaluations"].copy(), counters["target_met_at"].copy()
+    members, slots = _best_position(fitness), np.arange(len(fitness))
+    best_fitness = fitness[slots, members]
+    values, violations = objective.constraints.split(best_fitness)
     runs = Runs(
-        x=batch.read_members(_best_position(fitness)),
-        fun=batch.read("best"),
+        x=objective.decode(batch.read_members(members, slots)),
+        fun=values,
+        violation=violations,
         nfev=spent,
         nit=counters["generation"].copy(),
         stop=np.where(met_at > 0, "target", np.where(spent >= job.budget, "budget", paused)),
         size=counters["size"].copy(),
         population=population,
-        fitness=fitness if keep_population else None,
+        fitness=objective.constraints.split(fitness)[0] if keep_population else None,
     )
-    is_passed = job.marks <= spent[:, None]
-    history = History(
-        job.marks, np.where(is_passed, batch.read("history"), runs.fun[:, None]), met_at
-    )
-    best = int(_best_position(runs.fun))
-    success, message = _verdict(float(runs.fun[best]), str(runs.stop[best]), job.target)
+    so_far = np.where(job.marks <= spent[:, None], batch.read("history"), best_fitness[:, None])
+    best = int(_best_position(best_fitness))
+    success, message = _verdict(runs, best, job.target)
     return Result(
         x=runs.x[best].copy(),
         fun=float(runs.fun[best]),
+        violation=float(runs.violation[best]),
         nfev=int(runs.nfev[best]),
         nit=int(runs.nit[best]),
         success=success,
         message=message,
         runs=runs,
-        history=history,
+        history=History(job.marks.copy(), objective.constraints.split(so_far)[0], met_at),
         adaptation=read_adaptation(batch),
         algorithm=str(job.algorithm),
         backend=backend,
@@ -117,10 +122,16 @@ def _best_position(values: Array) -> Array:
     return np.argsort(values, axis=-1, kind="stable")[..., 0]
 
 
-def _verdict(best: float, stop: str, target: float) -> tuple[bool, str]:
-    if np.isnan(best):
+def _verdict(runs: Runs, best: int, target: float) -> tuple[bool, str]:
+    stop = "interrupt" if "interrupt" in runs.stop else str(runs.stop[best])
+    if runs.violation[best] > 0:
+        return (
+            False,
+            f"no feasible point was found; the least violation is {runs.violation[best]:.3g}",
+        )
+    if np.isnan(runs.fun[best]):
         return False, "the objective was NaN at every point tried"
-    if best == np.inf:
+    if runs.fun[best] == np.inf:
         return False, "the objective was infinite or NaN at every point tried"
     if stop == "budget" and not np.isnan(target):
         return False, f"{_MESSAGES[stop]}, and the target is not met"

@@ -185,7 +185,7 @@ def test_an_unbounded_benchmark_leaves_its_starting_box(backend):
             r"one number for a point of shape \(12,\), but returned shape \(12,\)",
         ),
         ({"fun": lambda x: None}, "real numbers, but returned None"),
-        ({"fun": np.sum, "vectorized": True}, r"must return shape \(60,\).*returned shape \(\)"),
+        ({"fun": np.sum, "vectorized": True}, r"must return shape \(60,\).*got shape \(\)"),
     ],
 )
 def test_bad_input_is_refused_in_one_line(options, message):

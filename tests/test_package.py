@@ -25,7 +25,7 @@ def imported_by(code):
 
 def test_released_names_stay():
     released = "Algorithm BackendUnavailable Benchmark Result TraceError"
-    released += " algorithm benchmark evaluate jit minimize"
+    released += " Optimizer PerRun parts algorithm benchmark evaluate jit minimize"
     assert set(released.split()) <= set(gpude.__all__) <= set(vars(gpude))
 
 

@@ -74,6 +74,8 @@ class KernelBatch(PaddedBatch):
             capacity=padded(job.search.capacity),
             cache_size=program.cache_size,
             scratch_size=program.scratch_size,
+            constants_size=program.constants.shape[-1],
+            integers_size=program.integers.shape[-1],
             traits=len(job.layout.trait_offsets),
             given=len(job.given),
             noise=NOISES.index(job.objective.noise),

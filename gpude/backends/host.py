@@ -3,10 +3,12 @@
 import os
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import psutil
 
-from gpude.job import Job
+if TYPE_CHECKING:
+    from gpude.job import Job
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -26,7 +28,7 @@ def available_memory() -> int:
     return available
 
 
-def check_host_memory(job: Job, needed: int) -> None:
+def check_host_memory(job: "Job", needed: int) -> None:
     if needed > (available := available_memory()):
         raise MemoryError(
             f"{len(job.runs):,} run(s) of {job.search.capacity:,} members in {job.dim:,} variables "

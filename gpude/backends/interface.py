@@ -5,7 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal, TypeAlias
 
+import numpy as np
+
 from gpude.arrays import Array, BackendArray
+from gpude.calling import CutShort
 from gpude.job import Job
 from gpude.objective import Objective
 
@@ -36,8 +39,8 @@ class Batch(ABC):
         """Replaces one array of the state. A population may have fewer members than fit."""
 
     @abstractmethod
-    def read_members(self, members: Array) -> Array:
-        """One member of each run, without copying the populations."""
+    def read_members(self, members: Array, runs: Array) -> Array:
+        """Member `members[k]` of run `runs[k]`, for each k, without copying the populations."""
 
     @abstractmethod
     def ask(self, evaluations: int) -> BackendArray:
@@ -53,12 +56,29 @@ class Batch(ABC):
     def advance(self, evaluations: int, watch: Watch) -> None:
         """Takes steps until each run has spent `evaluations` or ended, or `watch` says so."""
         while len(points := self.ask(evaluations)):
-            self.tell(self.values_at(points))
+            try:
+                self.tell(self.values_at(points))
+            except CutShort as cut:
+                self._tell_some(cut.values)
+                raise
             if watch(self.spent()):
                 return
 
     def values_at(self, points: BackendArray) -> BackendArray:
-        return self.job.objective.call(points)
+        return self.job.objective.call(points, self.run_index())
+
+    def run_index(self) -> Array:
+        """The run of each row that was last asked for."""
+        counters = self.read("counters")
+        return np.repeat(counters["run"], counters["trials"])
+
+    def _tell_some(self, values: Array) -> None:
+        """Keeps the values of a step's first points. The others fail, and are not charged for."""
+        slots = np.repeat(np.arange(len(self.job.runs)), self.read("counters")["trials"])
+        self.tell(np.append(values, np.full(len(slots) - len(values), np.nan)))
+        counters = self.read("counters")
+        counters["evaluations"] -= np.bincount(slots[len(values) :], minlength=len(counters))
+        self.write("counters", counters)
 
     def spent(self) -> int:
         return int(self.read("counters")["evaluations"].sum())

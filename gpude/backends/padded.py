@@ -76,8 +76,7 @@ class PaddedBatch(Batch):
                 stored, pad_rows(array, stored.shape[-1]) if stored.ndim > 1 else array
             )
 
-    def read_members(self, members: Array) -> Array:
-        rows = (
-            self.arrays["population"][run, member] for run, member in enumerate(members.tolist())
-        )
-        return np.array([self.memory.download(row)[: self.job.dim] for row in rows])
+    def read_members(self, members: Array, runs: Array) -> Array:
+        places = zip(runs.tolist(), members.tolist(), strict=True)
+        rows = [self.memory.download(self.arrays["population"][place]) for place in places]
+        return np.array(rows)[:, : self.job.dim]

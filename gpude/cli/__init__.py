@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from gpude.cli import bench, doctor, listing, run
-from gpude.errors import BackendUnavailable
+from gpude.errors import BackendUnavailable, TraceError
 from gpude.version import __version__
 
 # Each has `add_arguments`, and `prepare`, which checks the input and returns the work to do.
@@ -53,6 +53,8 @@ def _execute(argv: Sequence[str] | None) -> int:
         return _fail(error, 2)
     try:
         code: int = work()
+    except TraceError as error:
+        return _fail(error, 2)
     except (MemoryError, BackendUnavailable) as error:
         return _fail(error, 1)
     sys.stdout.flush()

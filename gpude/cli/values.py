@@ -26,6 +26,14 @@ def counts(text: str) -> list[int]:
     return list(dict.fromkeys(map(count, text.split(","))))
 
 
+def interval(text: str) -> tuple[float, float]:
+    try:
+        low, high = map(float, text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected LOW,HIGH, got {text!r}") from None
+    return low, high
+
+
 def devices(text: str) -> list[int] | str:
     return text if text == "all" else counts(text)
 

@@ -95,6 +95,8 @@ struct Arguments {
   i64 capacity;
   i64 cache_size;
   i64 scratch_size;
+  i64 constants_size;
+  i64 integers_size;
   i64 traits;
   i64 given;
   i64 noise;
@@ -127,7 +129,11 @@ struct Run {
   GPUDE_INLINE Real progress() const {
     return Real(double(counters().evaluations) / double(job.budget));
   }
-  GPUDE_INLINE Tables tables() const { return {job.constants, job.integers, dim()}; }
+  template <class Objective> GPUDE_INLINE Tables tables() const {
+    const i64 row = Objective::HAS_RUN_DATA ? counters().run : 0;
+    return {job.constants + row * job.constants_size, job.integers + row * job.integers_size,
+            dim()};
+  }
 
   GPUDE_INLINE Real* row(i32 member) const { return job.population[slot] + member * job.row_size; }
   GPUDE_INLINE Real* cache(i32 member) const { return job.caches[slot] + member * job.cache_size; }

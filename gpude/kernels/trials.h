@@ -34,7 +34,7 @@ GPUDE_INLINE void build_trial(const Run& run, Trial trial, Coordinates coordinat
   const Window changed = blocks_of({span.start, larger(span.length, 1)}, dim);
   Window stored = {0, blocks};
   if (span_to_evaluate<Objective>(run, trial).length < dim && span.start + span.length <= dim)
-    stored = run.tables().reach(changed);
+    stored = run.tables<Objective>().reach(changed);
   const Real* base = run.row(trial.block.base[trial.lane]);
   Real* row = run.trial_row(trial.number, stored.first);
   if (stored.end - stored.first > changed.end - changed.first)
@@ -89,12 +89,13 @@ template <class Objective> GPUDE_INLINE void evaluate_trial(const Run& run, Tria
   const Span span = span_to_evaluate<Objective>(run, trial);
   Real* cache = run.trial_cache(trial.number);
   if (span.length < run.dim()) {
-    Objective::copy_cache(run.tables(), span, run.cache(trial.block.base[trial.lane]), cache);
+    Objective::copy_cache(run.tables<Objective>(), span, run.cache(trial.block.base[trial.lane]),
+                          cache);
     sync_lanes();
   }
   const Real* row = run.trial_row(trial.number, trial.block.first_stored[trial.lane]);
   const Real value = Objective::evaluate(
-      {run.tables(), row, span, cache, run.scratch(), trial.block.noise[trial.lane]});
+      {run.tables<Objective>(), row, span, cache, run.scratch(), trial.block.noise[trial.lane]});
   publish(trial.block.value[trial.lane], canonical(value));
 }
 
@@ -110,7 +111,8 @@ template <class Objective, bool SWAPS> GPUDE_INLINE void accept_trial(const Run&
       store(from + column, load(to + column));
     store(to + column, winner);
   });
-  Objective::copy_cache(run.tables(), span, run.trial_cache(trial.number), run.cache(target));
+  Objective::copy_cache(run.tables<Objective>(), span, run.trial_cache(trial.number),
+                        run.cache(target));
   publish(run.fitness()[target], trial.block.value[trial.lane]);
   publish(run.is_cached()[target], 1);
 }
@@ -130,7 +132,7 @@ GPUDE_INLINE void copy_replaced(const Run& run, Trial trial, Real* to) {
 
 // Stands for an objective that the caller evaluates between two launches.
 struct Outside {
-  static constexpr bool INCREMENTAL = false;
+  static constexpr bool INCREMENTAL = false, HAS_RUN_DATA = false;
   static GPUDE_INLINE void copy_cache(const Tables&, Span, const Real*, Real*) {}
 };
 

@@ -12,21 +12,24 @@ from gpude.algorithms.registry import Algorithm
 from gpude.backends.host import usable_cores
 from gpude.backends.interface import Backend
 from gpude.backends.threads import WATCH_SECONDS
+from gpude.calling import Workers
 from gpude.job import Job, make_job
 from gpude.result import Result, collect
+from gpude.search import Oversight, search
 
 
 @dataclass(frozen=True)
 class Cell:
-    benchmark: Benchmark
+    function: str
     job: Job
+    zero_threshold: float = 0  # smaller errors count as zero
 
     @property
     def evaluations(self) -> int:
         return len(self.job.runs) * self.job.budget
 
     def __str__(self) -> str:
-        return f"{self.job.algorithm} on {self.benchmark.name}, D={self.benchmark.dim}"
+        return f"{self.job.algorithm} on {self.function}, D={self.job.dim}"
 
 
 @dataclass(frozen=True)
@@ -49,8 +52,9 @@ def plan_cells(
     job_of = partial(make_job, seed=seed, max_evals=max_evals, dtype=dtype)
     return [
         Cell(
-            problem,
+            problem.name,
             job_of(problem, algorithm=chosen, runs=problem.protocol.runs if runs is None else runs),
+            problem.protocol.zero_threshold,
         )
         for chosen in algorithms
         for problem in benchmarks
@@ -107,3 +111,24 @@ def run_cells(
             is_abandoned.set()
     for future in futures:
         future.result()
+
+
+def run_own_cells(
+    cells: Sequence[Cell], backend: Backend, report: Callable[[Cell, int], None], workers: Workers
+) -> Iterator[Outcome]:
+    """As `run_cells`, but in the caller's thread, where Ctrl-C can reach a slow function.
+
+    The cell under way is then yielded as it stands, before the interrupt is raised.
+    """
+    finished = 0
+
+    def note(cell: Cell, spent: int) -> None:
+        report(cell, finished + spent)
+
+    for cell in cells:
+        began = time.perf_counter()
+        result = search(cell.job, backend, Oversight(report=partial(note, cell)), workers)
+        yield Outcome(cell, result, time.perf_counter() - began)
+        if "interrupt" in result.runs.stop:
+            raise KeyboardInterrupt
+        finished += cell.evaluations

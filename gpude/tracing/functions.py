@@ -123,6 +123,27 @@ def _polyval(coefficients: Any, x: Any) -> Any:
     return total
 
 
+def _arcsin(x: Any) -> Any:
+    return np.arctan(x / np.sqrt((1 - x) * (1 + x)))
+
+
+def _arccos(x: Any) -> Any:
+    return 2 * np.arctan(np.sqrt((1 - x) / (1 + x)))
+
+
+def _arctan2(y: Any, x: Any) -> Any:
+    y, x = all_traced([y, x])
+    # Reciprocals show the signs of zeros. Two zeros, or two infinities, have no ratio.
+    is_left, is_below = x + 1 / x < 0, y + 1 / y < 0
+    angle = np.arctan(np.where(abs(y) == abs(x), abs(np.sign(y)), abs(y / x)))
+    angle = np.where(is_left, math.pi - angle, angle)
+    return np.where(is_below, -angle, angle)
+
+
+def _logaddexp(a: Any, b: Any) -> Any:
+    return np.maximum(a, b) + np.log1p(np.exp(np.where(a == b, 0.0, -abs(a - b))))
+
+
 def _refuse_storage_options(function: Callable[..., Any], options: dict[str, Any]) -> None:
     """These would apply to the positions that stand in for the numbers."""
     for name in ("out", "dtype"):
@@ -184,6 +205,10 @@ _HANDLERS: dict[Any, Callable[..., Any]] = {
     np.amax: partial(folded, "max"),
     np.any: lambda x, axis=None, *, keepdims=False: np.sum(x != 0, axis, keepdims=keepdims) > 0,
     np.all: lambda x, axis=None, *, keepdims=False: np.sum(x == 0, axis, keepdims=keepdims) == 0,
+    np.arcsin: _arcsin,
+    np.arccos: _arccos,
+    np.arctan2: _arctan2,
+    np.logaddexp: _logaddexp,
     np.mean: _mean,
     np.var: _variance,
     np.std: lambda *args, **options: np.sqrt(_variance(*args, **options)),

@@ -4,11 +4,13 @@ Sizes, offsets and constants go in the tables, so the source seldom changes with
 never with the data.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpude.arrays import LANES, Array, DType, pad_rows, padded
+from gpude.errors import TraceError
 from gpude.tracing import graph
 from gpude.tracing.dependencies import find_dependencies, folds_one_row, unit_count
 from gpude.tracing.operations import CONDITIONS, FOLDS, NUMERIC
@@ -21,7 +23,7 @@ _PANEL = 4 * LANES
 
 _STRUCT = """namespace gpude {{
 struct Objective {{
-  static constexpr bool INCREMENTAL = {incremental};
+  static constexpr bool INCREMENTAL = {incremental}, HAS_RUN_DATA = {has_run_data};
   static GPUDE_INLINE void copy_cache(const Tables& at, Span span, const Real* from, Real* to) {{
     {copies}
   }}
@@ -35,6 +37,8 @@ struct Objective {{
 
 @dataclass(frozen=True)
 class Program:
+    """With data per run, each table has a row per run."""
+
     source: str
     constants: Array
     integers: Array
@@ -49,7 +53,30 @@ def outside_program(dtype: DType) -> Program:
 
 
 def write_program(result: graph.View, dim: int, dtype: DType) -> Program:
-    return _Writer(result, dim, dtype).program()
+    return _Writer(result, dim, dtype).program(has_run_data=False)
+
+
+def write_programs(results: Sequence[graph.View], dim: int, dtype: DType) -> Program:
+    """One program for graphs that differ only in their data: one for each run."""
+    programs = [_Writer(result, dim, dtype).program(has_run_data=True) for result in results]
+    for run, program in enumerate(programs):
+        if program.source != programs[0].source:
+            raise TraceError(
+                f"the data of run {run} make the jit function do other operations than those of "
+                "run 0, such as another branch or power; search them apart"
+            )
+
+    def stacked(tables: list[Array]) -> Array:
+        length = max(map(len, tables))
+        return np.array([pad_rows(table, length) for table in tables])
+
+    return Program(
+        programs[0].source,
+        stacked([program.constants for program in programs]),
+        stacked([program.integers for program in programs]),
+        cache_size=max(program.cache_size for program in programs),
+        scratch_size=max(program.scratch_size for program in programs),
+    )
 
 
 @dataclass(frozen=True)
@@ -80,13 +107,14 @@ class _Writer:
         self.lines.update({stage: [] for stage in self.staged.stages.values()})
         self.copies: list[str] = []
 
-    def program(self) -> Program:
+    def program(self, has_run_data: bool) -> Program:
         for value in self.staged.values:
             if value.node in self.staged.stages and value.node not in self.outputs:
                 self._write_stage(self.staged.stages[value.node])
             self._write_value(value)
         source = _STRUCT.format(
             incremental=str(bool(self.schedules)).lower(),
+            has_run_data=str(has_run_data).lower(),
             copies="\n    ".join(self.copies),
             body="\n    ".join([*self.lines[None], f"return {self.operands[self.staged.result]};"]),
         )

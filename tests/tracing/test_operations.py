@@ -12,9 +12,10 @@ from tests.tracing.packing import evaluate_each
 
 UNARY = """sqrt floor ceil trunc rint sign negative positive absolute fabs square reciprocal deg2rad
     rad2deg radians degrees isnan isinf isfinite logical_not round around sin cos tan arctan sinh
-    cosh tanh exp exp2 expm1 log log2 log10 log1p"""
+    cosh tanh exp exp2 expm1 log log2 log10 log1p arcsin arccos"""
 BINARY = """add subtract multiply divide remainder fmod floor_divide minimum maximum less less_equal
-    greater greater_equal equal not_equal logical_and logical_or logical_xor power hypot"""
+    greater greater_equal equal not_equal logical_and logical_or logical_xor power hypot
+    arctan2 logaddexp"""
 WRITTEN = [
     "-a + (+b)", "2 - a", "3 / a", "a % 3", "-7 % a", "a // 0.1", "abs(a) * 10**20",
     "a**0", "a**1", "a**2", "a**3", "a**16", "a**-1", "a**-5", "a**0.5", "a ** np.array(2)",

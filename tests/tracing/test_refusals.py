@@ -19,7 +19,7 @@ def write_program(function, dim=6):
     [
         ("np.sort(x)", "np.sort"),
         ("np.fft.fft(x)", "np.fft.fft"),
-        ("np.arcsin(x)", "np.arcsin"),
+        ("np.arcsinh(x)", "np.arcsinh"),
         ("divmod(x, 2)", "np.divmod"),
         ("np.add.reduce(x)", "np.add.reduce"),
         ("x.argmax()", ".argmax"),

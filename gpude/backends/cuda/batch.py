@@ -1,11 +1,12 @@
 """Runs that are all on one GPU."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from gpude.arrays import BackendArray
+from gpude.arrays import Array, BackendArray
 from gpude.backends.cuda.gpu import Gpu
 from gpude.backends.cuda.memory import GpuMemory
 from gpude.backends.cuda.planning import plan_shape
@@ -75,7 +76,16 @@ class GpuBatch(KernelBatch):
                 return
 
     def values_at(self, points: BackendArray) -> BackendArray:
-        if not self.job.objective.is_vectorized:
+        objective = self.job.objective
+        if not objective.is_vectorized:
             return super().values_at(self.memory.download(points))
         with self.memory.gpu.cupy.cuda.Device(self.memory.gpu.index):
-            return super().values_at(points)
+            if objective.is_bare:
+                return super().values_at(points)
+            # Rounding and constraints are NumPy's work.
+            return objective.call(self.memory.download(points), self.run_index(), self._relay)
+
+    def _relay(self, function: Callable[[BackendArray], BackendArray], points: Array) -> Array:
+        values = self.memory.zeros((len(points),), self.job.dtype)
+        self.memory.assign(values, function(self.memory.upload(points)))
+        return self.memory.download(values)

@@ -44,9 +44,17 @@ class WaveBatch(PaddedBatch):
         stage.write("counters", idle)
         for name, array in self.arrays.items():
             stage.memory.assign(stage.arrays[name][:count], array[wave])
-        yield (places - count) * self.job.budget
-        for name, array in self.arrays.items():
-            array[wave] = stage.memory.download(stage.arrays[name][:count])
+
+        def take_back() -> None:
+            for name, array in self.arrays.items():
+                array[wave] = stage.memory.download(stage.arrays[name][:count])
+
+        try:
+            yield (places - count) * self.job.budget
+        except KeyboardInterrupt:
+            take_back()
+            raise
+        take_back()
 
     def advance(self, evaluations: int, watch: Watch) -> None:
         until = min(evaluations, self.job.budget)

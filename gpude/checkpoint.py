@@ -1,0 +1,171 @@
+"""Saved searches: a ZIP of NumPy arrays and a JSON header, with no pickle.
+
+Counters and the parts' memory are stored by name, so the file does not depend on how a release lays
+them out. tests/data holds a sample of each format, which every later release must open.
+"""
+
+import io
+import json
+import math
+import os
+import secrets
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpude.algorithms.layout import Layout, Placed
+from gpude.arrays import Array
+from gpude.backends.interface import Batch
+from gpude.version import ENGINE_VERSION, __version__
+
+FORMAT = 1
+
+_KIND = "gpude checkpoint"
+_WHOLE_ARRAYS = ("population", "fitness", "best", "history")
+_COUNTERS = (
+    "run",
+    "evaluations",
+    "step",
+    "generation",
+    "size",
+    "resting",
+    "marks_passed",
+    "improved_in_step",
+    "target_met_at",
+)
+
+
+def save(path: Path, batch: Batch, is_asked: bool) -> None:
+    job, counters, memory = batch.job, batch.read("counters"), batch.read("memory")
+    if job.own_parts:
+        raise ValueError(f"a search with a part of your own, {job.own_parts[0]}, cannot be saved")
+    header = {
+        "kind": _KIND,
+        "format": FORMAT,
+        "written_by": __version__,
+        "engine_version": ENGINE_VERSION,
+        "is_asked": is_asked,
+        "settings": {
+            "algorithm": str(job.algorithm),
+            "runs": len(job.runs),
+            "max_evals": job.budget,
+            "seed": job.seed,
+            "target": None if math.isnan(job.target) else job.target,
+            "dtype": job.dtype.name,
+        },
+    }
+    arrays: dict[str, Any] = {
+        "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
+        "bounds": np.column_stack([job.bounds.low, job.bounds.high]),
+        "x0": job.given,
+        **{name: batch.read(name) for name in _WHOLE_ARRAYS},
+        **{f"counters.{name}": counters[name] for name in _COUNTERS},
+        **{name: memory[:, columns] for name, columns in _memory_fields(job.layout)},
+    }
+    # Written aside and renamed, so that a crash or a full disk leaves an earlier file whole.
+    aside = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    try:
+        with aside.open("xb") as file:
+            np.savez(file, **arrays)
+            file.flush()
+            os.fsync(file.fileno())
+        aside.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, f"cannot save the search: {error.strerror}", str(path)) from None
+    finally:
+        if aside.exists():
+            aside.unlink()
+
+
+@dataclass(frozen=True)
+class Saved:
+    path: Path
+    settings: dict[str, Any]
+    is_asked: bool
+    arrays: dict[str, Array]
+
+    def restore(self, batch: Batch) -> None:
+        with blaming(self.path):
+            for name in _WHOLE_ARRAYS:
+                batch.write(name, self._like(name, batch.read(name)))
+            counters, memory = batch.read("counters"), batch.read("memory")
+            for name in _COUNTERS:
+                counters[name] = self._like(f"counters.{name}", counters[name])
+            for name, columns in _memory_fields(batch.job.layout):
+                memory[:, columns] = self._like(name, memory[:, columns])
+            # Kernels index by these without checking.
+            most = {"size": batch.job.search.largest_size, "marks_passed": len(batch.job.marks)}
+            for name, limit in (most | {"resting": counters["size"]}).items():
+                if ((counters[name] < 0) | (counters[name] > limit)).any():
+                    raise ValueError(f"its counter {name} is out of range")
+        batch.write("counters", counters)
+        batch.write("memory", memory)
+
+    def _like(self, name: str, expected: Array) -> Array:
+        if (array := self.arrays[name]).shape != expected.shape or array.dtype != expected.dtype:
+            raise ValueError(
+                f"its {name} is {array.dtype}{array.shape}, not {expected.dtype}{expected.shape}"
+            )
+        return array
+
+
+def load(path: Path) -> Saved:
+    with path.open("rb") as file, blaming(path):
+        # Reading an entry to its end checks its CRC.
+        with zipfile.ZipFile(file) as archive:
+            entries = {name: archive.read(name) for name in archive.namelist()}
+        arrays = {name.removesuffix(".npy"): _array(data) for name, data in entries.items()}
+        header = json.loads(arrays["header"].tobytes())
+        if header["kind"] != _KIND:
+            raise ValueError("its header is not ours")
+        is_newer, writer = header["format"] > FORMAT, header["written_by"]
+    if is_newer:
+        raise ValueError(
+            f"{path} has format {header['format']}, from gpude {writer}; upgrade to open it"
+        )
+    with blaming(path):
+        start = {"bounds": arrays["bounds"], "x0": arrays["x0"] if len(arrays["x0"]) else None}
+        return Saved(path, header["settings"] | start, header["is_asked"], arrays)
+
+
+def _array(data: bytes) -> Array:
+    array: Array = np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
+    return array
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        OSError,
+        KeyError,
+        TypeError,
+        ValueError,
+        RuntimeError,
+    ) as error:
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise ValueError(f"{path} is damaged, or is not a gpude checkpoint: {reason}") from None
+
+
+def _memory_fields(layout: Layout) -> Iterator[tuple[str, slice]]:
+    def visit(placed: Placed, path: str) -> Iterator[tuple[str, slice]]:
+        for name in placed.slots:
+            yield f"{path}.{name}", layout.columns(placed, name)
+        for name, child in placed.children.items():
+            if isinstance(child, tuple):
+                for position, item in enumerate(child):
+                    yield from visit(item, f"{path}.{name}.{position}")
+            else:
+                yield from visit(child, f"{path}.{name}")
+
+    return visit(layout.root, "memory")

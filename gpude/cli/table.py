@@ -1,0 +1,31 @@
+"""The table that `gpude run` prints."""
+
+from collections.abc import Sequence
+
+from gpude.study.grid import Cell, Outcome
+from gpude.study.summary import STATISTICS, summarise
+
+
+class Table:
+    """Rows are printed as their cells finish, so the widths are settled first."""
+
+    def __init__(self, cells: Sequence[Cell]) -> None:
+        self._algorithm_width = max(len("algorithm"), *(len(str(c.job.algorithm)) for c in cells))
+        self._function_width = max(len("function"), *(len(cell.function) for cell in cells))
+        self.header = self._line(
+            "algorithm", "function", "dim", "runs", "evals", *STATISTICS, "seconds"
+        )
+
+    def row(self, outcome: Outcome) -> str:
+        job = outcome.cell.job
+        errors = (f"{error:.2e}" for error in summarise(outcome).values())
+        sizes = (job.dim, len(job.runs), outcome.result.runs.nfev.min())
+        return self._line(
+            job.algorithm, outcome.cell.function, *sizes, *errors, f"{outcome.seconds:.1f}"
+        )
+
+    def _line(
+        self, algorithm: object, function: str, dim: object, runs: object, *rest: object
+    ) -> str:
+        names = f"{algorithm!s:<{self._algorithm_width}}  {function:<{self._function_width}}"
+        return f"{names} {dim:>6} {runs:>5} " + " ".join(f"{item:>9}" for item in rest)

@@ -1,0 +1,47 @@
+"""The marks that users put on an objective and on its arguments."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+
+class Jit:
+    """A function that may be traced into kernels. Called directly, it is the plain function."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        functools.update_wrapper(self, function, updated=())
+
+    def __call__(self, *args: Any, **options: Any) -> Any:
+        return self._function(*args, **options)
+
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        # As a decorator it has taken the function's name, by which pickle would look for that.
+        name = getattr(self._function, "__qualname__", "")
+        is_decorator = getattr(self._function, "__globals__", {}).get(name) is self
+        return name if is_decorator else (Jit, (self._function,))
+
+
+def jit(function: Callable[..., Any]) -> Jit:
+    """Mark a NumPy function of one point as fit to run inside the kernels.
+
+    Each call of `minimize` or `evaluate` runs it on a symbolic point, and on a few real ones to
+    check the kernel. It must give the same value whenever it is given the same point.
+    """
+    if not callable(function):
+        raise TypeError(f"jit takes a function, got {type(function).__name__}")
+    return Jit(function)
+
+
+class PerRun:
+    """One of `args` that differs between runs: run k is given `values[k]`.
+
+    A vectorized objective is given `values[run_index]`, with a row for each of its points.
+    """
+
+    def __init__(self, values: Any) -> None:
+        try:
+            len(values)
+        except TypeError:
+            raise TypeError(f"PerRun takes one item per run, got {type(values).__name__}") from None
+        self.values = values

@@ -1,0 +1,117 @@
+"""A search whose points the caller evaluates."""
+
+import os
+from pathlib import Path
+from typing import Any, NoReturn, Self
+
+from numpy.typing import ArrayLike, DTypeLike
+
+from gpude import checkpoint
+from gpude.algorithms.registry import Algorithm
+from gpude.arrays import Array, BackendArray
+from gpude.backends.choice import Device, backend_for
+from gpude.backends.state import has_work
+from gpude.calling import read_values
+from gpude.job import make_job
+from gpude.result import Result, collect
+
+
+class Optimizer:
+    """Asks for the values of points, and is told them. The arguments are those of `minimize`.
+
+    >>> optimizer = Optimizer([(-5, 5)] * 10, max_evals=1000, seed=1)
+    >>> while not optimizer.done:
+    ...     points = optimizer.ask()
+    ...     optimizer.tell((points**2).sum(axis=1))
+    """
+
+    def __init__(
+        self,
+        bounds: Any,
+        *,
+        algorithm: str | Algorithm = "auto",
+        runs: int = 1,
+        max_evals: int | None = None,
+        seed: int | None = None,
+        backend: str = "auto",
+        x0: ArrayLike | None = None,
+        target: float | None = None,
+        dtype: DTypeLike = "float64",
+        device: Device = None,
+    ) -> None:
+        job = make_job(
+            _told,
+            bounds,
+            algorithm=algorithm,
+            runs=runs,
+            max_evals=max_evals,
+            seed=seed,
+            x0=x0,
+            target=target,
+            dtype=dtype,
+        )
+        chosen = backend_for([job], backend, threads=None, device=device)
+        self._backend = chosen.name
+        self._batch = chosen.start(job)
+        self._asked: Array | None = None
+
+    @property
+    def done(self) -> bool:
+        """Whether every run has spent its budget or met the target."""
+        return not has_work(self._batch.read("counters"), self._batch.job.budget).any()
+
+    def ask(self) -> BackendArray:
+        """The next points of all runs, as the rows of a new array: CuPy's under cuda.
+
+        Asking again before `tell` gives the same rows.
+        """
+        if self.done:
+            raise RuntimeError("the search is done, so there is nothing to ask for; see result")
+        points = self._batch.ask(self._batch.job.budget)
+        self._asked = self._batch.run_index()
+        return points
+
+    @property
+    def run_index(self) -> Array:
+        """The run that each row of the last `ask` belongs to, until `tell`."""
+        return self._pending("run_index").copy()
+
+    def tell(self, values: Any) -> None:
+        """Takes one value for each row of the last `ask`. NaN marks a failed evaluation."""
+        shape = len(self._pending("tell")), self._batch.job.dim
+        self._batch.tell(read_values(values, shape, "tell takes"))
+        self._asked = None
+
+    def _pending(self, what: str) -> Array:
+        if self._asked is None:
+            raise RuntimeError(f"{what} must follow an ask that has not been told yet")
+        return self._asked
+
+    @property
+    def result(self) -> Result:
+        """The result so far, with the populations."""
+        if not self._batch.spent():
+            raise RuntimeError("there is no result before the first tell")
+        return collect(self._batch, self._backend, "running", keep_population=True)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes all that it takes to go on, even between `ask` and `tell`, to one file."""
+        checkpoint.save(Path(path), self._batch, is_asked=self._asked is not None)
+
+    @classmethod
+    def load(
+        cls, path: str | os.PathLike[str], *, backend: str = "auto", device: Device = None
+    ) -> Self:
+        """The optimizer that was saved, on any backend."""
+        saved = checkpoint.load(Path(path))
+        with checkpoint.blaming(saved.path):
+            make_job(_told, **saved.settings)
+        optimizer = cls(**saved.settings, backend=backend, device=device)
+        saved.restore(optimizer._batch)
+        if saved.is_asked:
+            optimizer.ask()
+        return optimizer
+
+
+def _told(x: object) -> NoReturn:
+    raise AssertionError("an Optimizer's values are told, not computed")
