@@ -1,6 +1,7 @@
 """Calling a user's plain function, and checking what it returns."""
 
 import pickle
+import signal
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
@@ -105,8 +106,29 @@ def mapper_for(workers: Workers) -> Iterator[Mapper | None]:
     if callable(workers) or workers == 1:
         yield workers if callable(workers) else None
         return
-    pool, chunks = ProcessPoolExecutor(workers), workers * _CHUNKS_PER_WORKER
+    # Ctrl-C reaches every process of a terminal. This one alone is to act on it.
+    pool = ProcessPoolExecutor(
+        workers, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
+    )
+    chunks = workers * _CHUNKS_PER_WORKER
+
+    def mapper(function: Callable[[Task], float], tasks: list[Task]) -> Iterator[float]:
+        # Not `pool.map`: its cancelling of chunks clashes with ending the workers.
+        size = len(tasks) // chunks or 1
+        starts = range(0, len(tasks), size)
+        for future in [pool.submit(_each, function, tasks[at : at + size]) for at in starts]:
+            yield from future.result()
+
     try:
-        yield lambda function, tasks: pool.map(function, tasks, chunksize=len(tasks) // chunks or 1)
+        yield mapper
+    except BaseException:
+        # Shutting down would wait for the chunks under way. Python 3.14 has terminate_workers.
+        for process in list(pool._processes.values()):
+            process.terminate()
+        raise
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown()
+
+
+def _each(function: Callable[[Task], float], tasks: list[Task]) -> list[float]:
+    return [function(task) for task in tasks]

@@ -9,6 +9,7 @@ import json
 import math
 import os
 import secrets
+import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -130,6 +131,12 @@ def load(path: Path) -> Saved:
             f"{path} has format {header['format']}, from gpude {writer}; upgrade to open it"
         )
     with blaming(path):
+        if header["engine_version"] != ENGINE_VERSION:
+            warnings.warn(
+                f"{path} was begun under engine version {header['engine_version']} and goes on "
+                f"under {ENGINE_VERSION}, so its seed alone will not repeat it",
+                stacklevel=3,
+            )
         start = {"bounds": arrays["bounds"], "x0": arrays["x0"] if len(arrays["x0"]) else None}
         return Saved(path, header["settings"] | start, header["is_asked"], arrays)
 

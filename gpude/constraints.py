@@ -43,7 +43,7 @@ class Constraint:
 
 class Constraints:
     def __init__(self, given: Any, dim: int, dtype: DType) -> None:
-        listed = given if isinstance(given, list | tuple) else [given]
+        listed = () if given is None else given if isinstance(given, list | tuple) else [given]
         self._all = [_read(constraint, dim) for constraint in listed]
         self._ceiling, self._offset = _CEILINGS[dtype.name], _OFFSETS[dtype.name]
         self._largest = float(np.finfo(dtype).max)
@@ -57,9 +57,10 @@ class Constraints:
         return sum(constraint.violation(np.copy(x)) for constraint in self._all)
 
     def fitness(self, value: Any, violation: Any) -> Any:
+        """NaN counts as the largest value, or the largest violation."""
         with np.errstate(divide="ignore"):
-            level = np.log(np.minimum(violation, self._largest)) + self._offset
-        return np.where(violation == 0, np.minimum(value, self._ceiling), level * self._ceiling)
+            level = np.log(_capped(violation, self._largest)) + self._offset
+        return np.where(violation == 0, _capped(value, self._ceiling), level * self._ceiling)
 
     def split(self, fitness: Array) -> tuple[Array, Array]:
         """The value, infinite where the point is infeasible, and the violation."""
@@ -69,6 +70,10 @@ class Constraints:
         with np.errstate(over="ignore"):
             violation = np.where(fitness <= ceiling, 0, np.exp(fitness / ceiling - self._offset))
         return np.where(fitness >= ceiling, np.inf, fitness), violation
+
+
+def _capped(value: Any, cap: float) -> Any:
+    return np.where(value < cap, value, cap)
 
 
 def _read(constraint: Any, dim: int) -> Constraint:

@@ -15,6 +15,11 @@ class Jit:
     def __call__(self, *args: Any, **options: Any) -> Any:
         return self._function(*args, **options)
 
+    def __get__(self, instance: object, owner: type | None = None) -> "Jit":
+        """As a method, it is the jit function of the bound method."""
+        bind = getattr(self._function, "__get__", None)
+        return self if instance is None or bind is None else Jit(bind(instance, owner))
+
     def __reduce__(self) -> str | tuple[Any, ...]:
         # As a decorator it has taken the function's name, by which pickle would look for that.
         name = getattr(self._function, "__qualname__", "")

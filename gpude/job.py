@@ -3,6 +3,7 @@
 import math
 import secrets
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import astuple, dataclass
 from typing import Any
 
@@ -130,8 +131,9 @@ def _boxes(fun: object, bounds: Any, dtype: DType) -> tuple[Box, Box]:
 
 
 def read_dtype(dtype: Any) -> DType:
-    for real in (np.dtype(np.float64), np.dtype(np.float32)):
-        if dtype in (real.name, real.type) or (isinstance(dtype, np.dtype) and dtype == real):
+    with suppress(TypeError, ValueError):
+        real: DType = np.dtype(dtype)
+        if real in (np.float64, np.float32):
             return real
     raise ValueError(f"dtype must be 'float64' or 'float32', got {dtype!r}")
 

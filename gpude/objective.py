@@ -41,7 +41,9 @@ class Objective:
         if not callable(fun):
             raise TypeError(f"fun must be a benchmark or a function, got {type(fun).__name__}")
         self.fun = fun
-        self.args = args if isinstance(args, tuple) else (args,)
+        self.args = (
+            () if args is None else tuple(args) if isinstance(args, tuple | list) else (args,)
+        )
         self.dim = dim
         self.dtype = dtype
         self.noise = fun.noise if isinstance(fun, Benchmark) else None
@@ -88,7 +90,12 @@ class Objective:
         """Of one point, real or symbolic."""
         x = self.decode(x)
         violation = self.constraints.violation(x)
-        value = self.fun(x, noise) if self.noise else self.fun(x, *self._args_of(run))
+        if isinstance(self.fun, Benchmark):
+            value = self.fun(x, noise)
+        elif self.is_vectorized:
+            value = self.fun(x[None], *self._args_of(np.array([run])))
+        else:
+            value = self.fun(x, *self._args_of(run))
         return self.constraints.fitness(value, violation) if self.constraints else value
 
     def call(self, points: BackendArray, runs: Array, relay: Relay | None = None) -> BackendArray:

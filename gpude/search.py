@@ -42,7 +42,7 @@ def search(job: Job, backend: Backend, oversight: Oversight, workers: Workers = 
             paused = _drive(batch, backend.name, oversight)
     except KeyboardInterrupt:
         if not batch.spent():
-            raise
+            raise KeyboardInterrupt from None
         paused = "interrupt"
     return collect(batch, backend.name, paused, oversight.keep_population)
 
@@ -68,11 +68,20 @@ def _drive(batch: Batch, backend: str, oversight: Oversight) -> str:
             batch.advance(budget, is_late)
         if slowest == 0 and batch.job.objective.graph:
             _verify_start(batch)
-        if callback and callback(collect(batch, backend, "running", oversight.keep_population)):
+        if callback and _stops(
+            callback, collect(batch, backend, "running", oversight.keep_population)
+        ):
             return "callback"
         if is_late(batch.spent()):
             break
     return "time"
+
+
+def _stops(callback: Callable[[Result], bool | None], result: Result) -> bool:
+    try:
+        return bool(callback(result))
+    except StopIteration:  # SciPy's other way
+        return True
 
 
 def _verify_start(batch: Batch) -> None:

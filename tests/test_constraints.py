@@ -67,6 +67,13 @@ def test_an_infeasible_result_says_so(dtype):
     assert "no feasible point was found; the least violation is 4" in result.message
 
 
+def test_nan_is_blamed_on_whichever_function_gave_it():
+    half = LinearConstraint([1, 1], ub=0)
+    assert "objective was infinite or NaN" in minimize(lambda x: np.nan, constraints=half).message
+    unknown = NonlinearConstraint(lambda x: np.nan, 0, 1)
+    assert "no feasible point" in minimize(constraints=unknown).message
+
+
 def test_jit_with_a_plain_constraint_is_called_plainly():
     def branching(x):
         return x[0] if x[0] > 0 else 0.0
@@ -93,7 +100,9 @@ def test_one_number_carries_the_feasibility_rules(real):
     assert (np.diff(fitness) > 0).all()
     np.testing.assert_array_equal(rules.split(fitness)[0][:4], values[:4])
     np.testing.assert_allclose(rules.split(fitness)[1][[3, 5, 6]], [0, 1, 1.001], rtol=1e-4)
-    assert np.isnan(rules.fitness(0.0, rules.violation(np.array([np.nan]))))
+    unknown = np.array([np.nan], real)
+    assert rules.fitness(unknown, violations[:1]) == fitness[3]
+    assert rules.fitness(values[:1], real(rules.violation(unknown))) == fitness[-1]
 
 
 @pytest.mark.parametrize("form", ["scalar", "vectorized", "jit"])

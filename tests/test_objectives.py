@@ -3,6 +3,8 @@
 import itertools
 import os
 import pickle
+import signal
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,6 +13,7 @@ import pytest
 import gpude
 from gpude.algorithms.registry import ALGORITHMS
 from tests.batches import valley
+from tests.processes import interruptible
 
 BOX = [(-5, 5)] * 7
 
@@ -190,6 +193,54 @@ def test_jit_refuses_a_function_that_tracing_would_change(backend):
 def test_jit_accepts_a_function_that_only_magnifies_rounding():
     jumpy = gpude.jit(lambda x: np.sin(1e13 * np.sum(np.exp(x))))
     assert minimize(jumpy, backend="cpu").fun < -0.9
+
+
+def test_jit_takes_methods_and_functions_of_rows():
+    class Model:
+        centre = 0.25
+
+        @gpude.jit
+        def misfit(self, x):
+            return traced_peak(x, self.centre)
+
+    rows = gpude.jit(lambda x, centre: np.max(np.abs(x - centre[:, None]), axis=1))
+    expected = minimize(peak).x
+    np.testing.assert_array_equal(minimize(Model().misfit).x, expected)
+    np.testing.assert_array_equal(
+        minimize(rows, vectorized=True, args=(gpude.PerRun([0.25]),)).x, expected
+    )
+
+
+def test_scipys_looser_habits():
+    def stop(result):
+        raise StopIteration
+
+    assert minimize(peak, args=[1.5]).fun == minimize(peak, args=(1.5,)).fun
+    assert minimize(peak, args=None, constraints=None, dtype=float, callback=stop).nfev == 60
+
+
+ENDLESS = """
+import sys, time, gpude
+
+def endless(x):
+    print("called", flush=True)
+    time.sleep(3600)
+
+if __name__ == "__main__":
+    try:
+        gpude.minimize(endless, [(0, 1)], workers=2, backend="numpy")
+    except KeyboardInterrupt:
+        sys.exit(7)
+"""
+
+
+def test_ctrl_c_ends_busy_workers_quietly(tmp_path):
+    (tmp_path / "endless.py").write_text(ENDLESS)
+    with interruptible([sys.executable, tmp_path / "endless.py"]) as process:
+        assert process.stdout.readline().startswith("called")
+        os.killpg(process.pid, signal.SIGINT)
+        assert process.wait(120) == 7
+        assert process.stderr.read() == ""
 
 
 def process_id(x):

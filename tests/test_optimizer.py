@@ -165,6 +165,13 @@ def test_a_bad_checkpoint_is_refused_by_name(spoil, message, tmp_path):
         gpude.Optimizer.load(path)
 
 
+def test_a_checkpoint_of_another_engine_version_opens_with_a_warning(tmp_path):
+    take_steps(sample_search("gade"), 2).save(tmp_path / "search")
+    rewritten(tmp_path / "search", {"engine_version": 0})
+    with pytest.warns(UserWarning, match="begun under engine version 0"):
+        assert gpude.Optimizer.load(tmp_path / "search").result.nfev == 16
+
+
 def test_a_failed_save_leaves_the_earlier_file_whole(tmp_path, monkeypatch):
     def full_disk(descriptor):
         raise OSError(28, "No space left on device")

@@ -75,7 +75,7 @@ class UnboundedHistory(Control):
             total(trials.gain),
         ]
         weight = np.choose(self.favour.whole(runs), weights)
-        grows = ~np.isnan(mean) & (self.last.whole(runs) + 1 < len(self.entries))
+        grows = ~np.isnan(mean)
         runs, mean, weight = runs.only(grows), mean[grows, None], weight[grows, None]
         last = self.last.whole(runs)
         self.cumulative_weights.put(runs, last + 1, self.cumulative_weights.at(runs, last) + weight)

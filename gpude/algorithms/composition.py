@@ -42,6 +42,9 @@ def _adjusted(search: Search, option: str, kind: type[P], rewrite: Callable[[P],
 
 
 def _with_mutation(search: Search, mutation: Mutation) -> Search:
+    if isinstance(mutation, CurrentToPBest):
+        # Naming the mutation that is in use keeps its share and its archive.
+        mutation = next(search.find(CurrentToPBest), mutation)
     only = replace(search.generation.strategies[0], mutation=mutation)
     return _with_generation(search, strategies=(only,), chooser=EveryStrategy())
 
@@ -57,7 +60,10 @@ def _with_method(search: Search, method: Callable[[int], Method]) -> Search:
 
 def _with_schedule(search: Search, schedule: Callable[[int], tuple[Step, ...]]) -> Search:
     *earlier, generation = (step for step in search.steps if not isinstance(step, Schedule))
-    return replace(search, steps=(*earlier, *schedule(search.population), generation))
+    wanted = schedule(search.population)
+    if list(map(type, wanted)) == list(map(type, search.find(Schedule))):
+        return search
+    return replace(search, steps=(*earlier, *wanted, generation))
 
 
 def _control(value: float | Control) -> Control:
@@ -89,6 +95,8 @@ def _with_weighting(search: Search, weighted: bool) -> Search:
 def _with_history_size(search: Search, size: int | str) -> Search:
     def resized(old: SuccessHistory) -> Part:
         if isinstance(size, str):
+            if old.has_terminal:
+                raise ValueError("an infinite H goes with the control shade; add control=shade")
             return UnboundedHistory(old.sampler, old.mean, FAVOURS.index(size))
         return replace(old, size=size)
 

@@ -105,11 +105,12 @@ def _assemble(name: str, options: dict[str, Any], dim: int) -> Search:
         for option, value in values.items()
         if option in _own_options(name) and not isinstance(value, Custom)
     }
-    search = ALGORITHMS[name](dim, **own)
-    for option, rewrite in REWRITES.items():
-        if option in values:
-            search = rewrite(search, values[option])
     label = notation.label(name, options)
+    search = _rewritten(plain := ALGORITHMS[name](dim, **own), values)
+    for option in sorted(own.keys() - {"population", *REWRITES}):
+        without = ALGORITHMS[name](dim, **{key: own[key] for key in own if key != option})
+        if without != plain and _rewritten(without, values) == search:
+            raise ValueError(f"in {label}, {option} sets a part that another option replaces")
     if search.smallest_size < search.members_needed:
         raise ValueError(
             f"the mutation of {label} needs a population of at least {search.members_needed}, "
@@ -120,6 +121,13 @@ def _assemble(name: str, options: dict[str, Any], dim: int) -> Search:
             f"in {label}, the control {options.get('control')} needs one trial per member, "
             f"and {name} makes {search.generation.rivals}; choose one mutation, or another control"
         )
+    return search
+
+
+def _rewritten(search: Search, values: dict[str, Any]) -> Search:
+    for option, rewrite in REWRITES.items():
+        if option in values:
+            search = rewrite(search, values[option])
     return search
 
 

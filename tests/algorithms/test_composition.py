@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,10 @@ import pytest
 import gpude
 from cpu_fallback.draws import Purpose
 from gpude.algorithms.options import WORDS
-from gpude.algorithms.registry import ALGORITHMS
+from gpude.algorithms.parts.control import UnboundedHistory
+from gpude.algorithms.registry import ALGORITHMS, assemble
 from tests.algorithms.probing import Probe
-from tests.batches import uneven_bounds, valley
+from tests.batches import field, uneven_bounds, valley
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -74,12 +76,36 @@ def test_a_sweep_has_a_text_form():
         ("shade(H=infinite)", "inf-time"),
         ("shade(H=inf-time, population=4)", "at most 1,000,000 generations"),
         ("degl(weight=linaer)", "did you mean 'linear'"),
+        ("jso(H=inf-time)", "add control=shade"),
+        ("gade(mp=0, mutation=rand/1)", "mp sets a part that another option replaces"),
+        ("devp(m=2, schedule=linear)", "m sets a part that another option replaces"),
         ("sade(population=5)", "at least 6"),
     ],
 )
 def test_what_cannot_go_together_is_refused_by_name(text, message):
     with pytest.raises(ValueError, match=message):
         minimize(text, runs=2, max_evals=10**7)
+
+
+@pytest.mark.parametrize(
+    ("plain", "named"),
+    [
+        ("devp(m=2)", "devp(m=2, schedule=variable)"),
+        ("dynnp-jde(pmax=2)", "dynnp-jde(pmax=2, schedule=halving)"),
+        ("shade", "shade(mutation=current-to-pbest/1)"),
+    ],
+)
+def test_naming_the_part_in_use_keeps_its_settings(plain, named):
+    assert assemble(gpude.algorithm(named), 6) == assemble(gpude.algorithm(plain), 6)
+
+
+def test_an_infinite_memory_has_room_for_every_generation_of_a_shrinking_population():
+    probe = Probe("shade(H=inf-time, schedule=linear, population=40)", max_evals=400)
+    while probe.batch.spent() < 400:
+        probe.propose()
+        probe.tell_gains(1.0)
+    generations = probe.batch.read("counters")["generation"].item()
+    assert field(probe.batch, UnboundedHistory, "last").item() == generations > 400 // 40
 
 
 def test_the_record_holds_what_the_generations_used(backend):
@@ -119,6 +145,7 @@ class OwnRand(gpude.parts.Mutation):
         return donor(), [(F, donor(), donor())]
 
 
+@dataclass
 class OwnMidpoint(gpude.parts.Repair):
     def repair(self, value, kept, low, high, uniform):
         return (np.where(value < low, low, high) + kept) / 2

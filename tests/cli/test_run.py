@@ -10,6 +10,7 @@ import pytest
 import gpude
 from gpude.algorithms.registry import ALGORITHMS
 from gpude.cli import main
+from tests.processes import interruptible
 
 SMALL = "run --suite soco --functions 1 --dim 10 --runs 3 --max-evals 2e3 --seed 5 --backend numpy"
 
@@ -105,23 +106,13 @@ def test_ctrl_c_stops_an_endless_run_without_a_traceback(backend):
         "--max-evals=1e13",
         f"--backend={backend}",
     ]
-    with subprocess.Popen(
-        command,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        # A test runner in the background ignores the signal, and its children would too.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
-        try:
-            next(line for line in process.stdout if "median" in line)
-            with pytest.raises(subprocess.TimeoutExpired):
-                process.wait(0.3)
-            process.send_signal(signal.SIGINT)
-            assert process.wait(120) == 130
-            assert process.stderr.read() == "gpude: interrupted\n"
-        finally:
-            process.kill()
+    with interruptible(command) as process:
+        next(line for line in process.stdout if "median" in line)
+        with pytest.raises(subprocess.TimeoutExpired):
+            process.wait(0.3)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(120) == 130
+        assert process.stderr.read() == "gpude: interrupted\n"
 
 
 def test_list_shows_algorithms_suites_and_functions(capsys):

@@ -138,12 +138,11 @@ class UnboundedHistory(Control):
     favour: int
 
     def memory(self, scope: Scope) -> Mapping[str, ArrayLike]:
-        # A shrinking population takes more generations; the memory then stops growing when full.
-        generations = scope.budget // scope.search.population + 1
+        generations = scope.budget // scope.search.least_size_reached + 1
         if generations > MAX_HISTORY:
             raise ValueError(
                 f"an infinite memory holds at most {MAX_HISTORY:,} generations, "
-                f"and this budget has {generations:,}"
+                f"and this budget may take {generations:,}"
             )
         weights = np.zeros(generations)
         # The first entry has gained nothing, and serves only until there is another.

@@ -16,29 +16,36 @@ from gpude.algorithms.parts.repair import Repair
 MEMORY_PREFIX = "memory:"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Custom(Part):
     own: Any = field(metadata=STRUCTURAL)
 
+    # The user's object need not be hashable.
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Custom) and other.own is self.own
 
-@dataclass(frozen=True)
+    def __hash__(self) -> int:
+        return id(self.own)
+
+
+@dataclass(frozen=True, eq=False)
 class CustomControl(Custom, Control):
     def memory(self, scope: Scope) -> Mapping[str, ArrayLike]:
         return {MEMORY_PREFIX + name: value for name, value in self.own.start().items()}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CustomMutation(Custom, Mutation):
     @property
     def members_needed(self) -> int:
         return 1 + int(self.own.donors)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CustomCrossover(Custom, Crossover):
     pass
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class CustomRepair(Custom, Repair):
     pass

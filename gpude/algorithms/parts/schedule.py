@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 from numpy.typing import ArrayLike
 
@@ -11,6 +12,8 @@ from gpude.algorithms.parts.steps import Step
 
 @dataclass(frozen=True)
 class Schedule(Step):
+    dwindles: ClassVar[bool] = True
+
     def memory(self, scope: Scope) -> Mapping[str, ArrayLike]:
         return {"first": scope.search.population, "smallest": scope.search.members_needed}
 
@@ -38,6 +41,8 @@ class VariablePopulation(Schedule):
     or challenges the worst member of a full one. If it improved in more than one generation, the
     worst member leaves.
     """
+
+    dwindles: ClassVar[bool] = False
 
     smallest: int
     largest: int

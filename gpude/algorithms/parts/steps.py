@@ -1,6 +1,7 @@
 """Steps, and the search that takes them. A step proposes trials, and accepts some."""
 
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 from gpude.algorithms.parts.choice import Chooser, EveryStrategy
 from gpude.algorithms.parts.control import Control
@@ -15,6 +16,9 @@ MAX_POPULATION = 20_000
 
 @dataclass(frozen=True)
 class Step(Part):
+    # Whether it may shrink the population to the fewest members that will do.
+    dwindles: ClassVar[bool] = False
+
     def sizes(self) -> tuple[int, ...]:
         """The extremes to which this step can take the size of the population."""
         return ()
@@ -87,6 +91,11 @@ class Search(Part):
     @property
     def members_needed(self) -> int:
         return max(MIN_POPULATION, *(mutation.members_needed for mutation in self.find(Mutation)))
+
+    @property
+    def least_size_reached(self) -> int:
+        can_dwindle = any(step.dwindles for step in self.steps)
+        return self.members_needed if can_dwindle else self.smallest_size
 
     @property
     def capacity(self) -> int:

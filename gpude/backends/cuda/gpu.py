@@ -62,10 +62,14 @@ class Gpu:
         with self.in_use() as device:
             self.name = self.cupy.cuda.runtime.getDeviceProperties(index)["name"].decode()
             self.capability = divmod(int(device.compute_capability), 10)
-            self.bus_id: str = device.pci_bus_id
             attributes = device.attributes
         self.has_watchdog = bool(attributes.get("KernelExecTimeout"))
         self.limits = Limits(attributes["MultiProcessorCount"], attributes["MaxThreadsPerBlock"])
+
+    @property
+    def bus_id(self) -> str:
+        with self.in_use() as device:
+            return str(device.pci_bus_id)
 
     def __str__(self) -> str:
         return f"GPU {self.index} ({self.name})"

@@ -56,7 +56,7 @@ template <class Self> struct UnboundedHistory : Control {
   static GPUDE_INLINE void learn(const Run& run, Parameter parameter) {
     const Real mean = Self::mean::of(run, parameter);
     const i32 next = run.whole(Self::last) + 1;
-    if (mean != mean || next == run.length_of(Self::entries))
+    if (mean != mean)
       return;
     const i32 favour = run.whole(Self::favour);
     const Real weight = favour == FAVOUR_GAINFUL  ? sum_gains(run)
