@@ -15,9 +15,10 @@ from gpude.algorithms.notation import split_list
 from gpude.arrays import padded
 from gpude.backends.cuda.gpu import NVRTC_OPTIONS
 from gpude.backends.cuda.planning import MOST_THREADS
-from gpude.cli.values import counts, function_keys, suite_named
+from gpude.cli.values import counts
 from gpude.job import make_job
 from gpude.kernels.source import advance_source
+from gpude.study.selection import function_keys, suite_named
 
 NVRTC_PACKAGES = {12: "nvidia-cuda-nvrtc-cu12", 13: "nvidia-cuda-nvrtc"}
 # By architecture, the threads that one multiprocessor holds.

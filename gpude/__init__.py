@@ -8,6 +8,7 @@ from gpude.errors import BackendUnavailable, TraceError
 from gpude.forms import PerRun, jit
 from gpude.optimizer import Optimizer
 from gpude.result import Result
+from gpude.study.study import Study
 from gpude.version import __version__
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "Optimizer",
     "PerRun",
     "Result",
+    "Study",
     "TraceError",
     "__version__",
     "algorithm",

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -42,6 +42,28 @@ _COUNTERS = (
 
 
 def save(path: Path, batch: Batch, is_asked: bool) -> None:
+    with replacing(path) as file:
+        write(file, batch, is_asked)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Writes aside and renames, so that a crash or a full disk leaves an earlier file whole."""
+    aside = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    try:
+        with aside.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        aside.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, f"cannot save the search: {error.strerror}", str(path)) from None
+    finally:
+        if aside.exists():
+            aside.unlink()
+
+
+def write(file: BinaryIO, batch: Batch, is_asked: bool) -> None:
     job, counters, memory = batch.job, batch.read("counters"), batch.read("memory")
     if job.own_parts:
         raise ValueError(f"a search with a part of your own, {job.own_parts[0]}, cannot be saved")
@@ -68,19 +90,7 @@ def save(path: Path, batch: Batch, is_asked: bool) -> None:
         **{f"counters.{name}": counters[name] for name in _COUNTERS},
         **{name: memory[:, columns] for name, columns in _memory_fields(job.layout)},
     }
-    # Written aside and renamed, so that a crash or a full disk leaves an earlier file whole.
-    aside = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
-    try:
-        with aside.open("xb") as file:
-            np.savez(file, **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        aside.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, f"cannot save the search: {error.strerror}", str(path)) from None
-    finally:
-        if aside.exists():
-            aside.unlink()
+    np.savez(file, **arrays)
 
 
 @dataclass(frozen=True)
@@ -116,7 +126,13 @@ class Saved:
 
 
 def load(path: Path) -> Saved:
-    with path.open("rb") as file, blaming(path):
+    with path.open("rb") as file:
+        return read(file, path)
+
+
+def read(file: BinaryIO, path: Path) -> Saved:
+    """`path` is what errors call the file."""
+    with blaming(path):
         # Reading an entry to its end checks its CRC.
         with zipfile.ZipFile(file) as archive:
             entries = {name: archive.read(name) for name in archive.namelist()}

@@ -7,3 +7,7 @@ class BackendUnavailable(RuntimeError):
 
 class TraceError(TypeError):
     """A `jit` function did something that a kernel cannot. The message names the operation."""
+
+
+class StudyFault(OSError):
+    """A study's disk or cluster failed. What was finished is kept, and the study can be resumed."""

@@ -52,13 +52,7 @@ def choose_backend(
     name: str, *, prefer_gpu: bool, threads: int | None = None, device: Device = None
 ) -> Backend:
     """The backend called `name`, which never falls back, or for "auto" the first that works."""
-    if name not in ("auto", *BACKENDS):
-        raise unknown_name("backend", name, ["auto", *BACKENDS])
-    resources = _read_resources(threads, device)
-    if device is not None:
-        if name not in ("auto", "cuda"):
-            raise ValueError(f"device picks GPUs for the cuda backend, but the backend is {name}")
-        name = "cuda"
+    name, resources = read_choice(name, threads, device)
     if name == "auto":
         *compiled, name = BACKENDS
         for candidate in compiled:
@@ -66,6 +60,18 @@ def choose_backend(
                 with suppress(BackendUnavailable):
                     return _load(candidate, resources)
     return _load(name, resources)
+
+
+def read_choice(name: str, threads: int | None, device: Device) -> tuple[str, Resources]:
+    """Checks a choice without loading anything, since it may be meant for another machine."""
+    if name not in ("auto", *BACKENDS):
+        raise unknown_name("backend", name, ["auto", *BACKENDS])
+    resources = _read_resources(threads, device)
+    if device is not None:
+        if name not in ("auto", "cuda"):
+            raise ValueError(f"device picks GPUs for the cuda backend, but the backend is {name}")
+        name = "cuda"
+    return name, resources
 
 
 def _load(name: str, resources: Resources) -> Backend:

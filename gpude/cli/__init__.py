@@ -6,12 +6,12 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from gpude.cli import bench, doctor, listing, run
-from gpude.errors import BackendUnavailable, TraceError
+from gpude.cli import bench, doctor, export, listing, run
+from gpude.errors import BackendUnavailable, StudyFault, TraceError
 from gpude.version import __version__
 
 # Each has `add_arguments`, and `prepare`, which checks the input and returns the work to do.
-_COMMANDS = {"run": run, "bench": bench, "doctor": doctor, "list": listing}
+_COMMANDS = {"run": run, "export": export, "bench": bench, "doctor": doctor, "list": listing}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -37,6 +37,8 @@ def _parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     try:
         return _execute(argv)
+    except StudyFault as error:
+        return _fail(error, 1)
     except KeyboardInterrupt:
         return _fail("interrupted", 130)
     except BrokenPipeError:

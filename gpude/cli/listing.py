@@ -7,7 +7,7 @@ from benchmarks_gpu import SUITES, Suite, benchmark
 from gpude.algorithms.composition import REWRITES
 from gpude.algorithms.options import WORDS
 from gpude.algorithms.registry import ALGORITHMS, AUTO, option_names
-from gpude.cli.values import suite_named
+from gpude.study.selection import suite_named
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

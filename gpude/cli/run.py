@@ -2,143 +2,161 @@
 
 import argparse
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-from benchmarks_gpu import Benchmark, benchmark
-from gpude.algorithms.notation import split_list
-from gpude.algorithms.registry import Algorithm, algorithm
 from gpude.backends.choice import BACKENDS, backend_for
 from gpude.backends.interface import Backend
-from gpude.box import MAX_DIM
-from gpude.checks import whole_number
+from gpude.calling import Workers
+from gpude.cli.config import read_config
 from gpude.cli.own_objective import load_function
 from gpude.cli.table import Table
-from gpude.cli.values import count, counts, devices, function_keys, interval, suite_named
+from gpude.cli.values import count, counts, devices, interval
 from gpude.job import make_job, read_seed
 from gpude.progress import Meter, rate_text
 from gpude.search import check_workers
-from gpude.study.grid import Cell, Outcome, plan_cells, prepare_cells, run_cells, run_own_cells
+from gpude.study.execution import Execution
+from gpude.study.grid import Cell, prepare_cells, run_own_cells
+from gpude.study.identity import problem_of
+from gpude.study.request import Request
+from gpude.study.selection import read_algorithms, read_dims
+from gpude.study.summary import Summary
 
 _FLAGS_OF = {
-    "suite": ("functions", "data", "instance", "permute"),
+    "suite": ("functions", "data", "instance", "permute", "out", "config", "record", "scheduler"),
     "objective": ("bounds", "vectorized", "workers"),
 }
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    # Flags that are not given stay out of the arguments, so that they do not hide a file's keys.
+    parser.argument_default = argparse.SUPPRESS
     add = parser.add_argument
-    problem = parser.add_mutually_exclusive_group(required=True)
+    problem = parser.add_mutually_exclusive_group()
     problem.add_argument("--suite", help="a suite of 'gpude list'")
     problem.add_argument("--objective", metavar="FILE.py:FUNCTION", help="your own function")
     add("--bounds", type=interval, metavar="LOW,HIGH", help="of its variables, as --bounds=-5,5")
     add("--vectorized", action="store_true", help="it takes many points at once, as rows")
     add("--workers", type=count, metavar="N", help="processes to call it in; -1 for one per core")
     add("--functions", metavar="LIST", help="such as 1-6,9 (default: all)")
-    add("--dim", type=counts, metavar="LIST", help="such as 50,1000 (default: the suite's)")
+    add(
+        "--dim",
+        dest="dims",
+        type=counts,
+        metavar="LIST",
+        help="such as 50,1000 (default: the suite's)",
+    )
     add(
         "--algorithm",
-        default="auto",
+        dest="algorithms",
         metavar="LIST",
         help="such as 'gade,de(F=0.7)' (default: auto)",
     )
     add("--runs", type=count, metavar="N", help="independent runs (default: the suite's)")
     add("--max-evals", type=count, metavar="N", help="evaluations per run (default: the suite's)")
-    add("--seed", type=count, metavar="N", help="(default: drawn, and printed)")
+    add("--seed", type=count, metavar="N", help="(default: the study's, or drawn and printed)")
     add("--data", metavar="FOLDER", help="the suite's official data (default: instance 0)")
-    add("--instance", type=count, default=0, metavar="N", help="another generated instance")
+    add("--instance", type=count, metavar="N", help="another generated instance")
     add("--permute", action="store_true", help="shuffle the variables")
-    add("--backend", default="auto", help=f"{', '.join(BACKENDS)} or auto (default)")
-    add("--dtype", default="float64", help="float64 (default) or float32")
+    add("--out", metavar="FOLDER", help="keep the runs as a study, which resumes and grows")
+    add("--record", action="store_true", help="also keep traces of the adaptation there")
+    add("--config", type=Path, metavar="FILE.toml", help="settings, which flags override")
+    add("--backend", help=f"{', '.join(BACKENDS)} or auto (default)")
+    add("--dtype", help="float64 (default) or float32")
     add("--threads", type=count, metavar="N", help="for the cpu backend (default: one per core)")
     add("--device", type=devices, metavar="LIST", help="GPUs to share the runs, such as 0,1 or all")
+    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster to run on, as tcp://host:8786")
 
 
 def prepare(arguments: argparse.Namespace) -> Callable[[], int]:
-    kind, other = ("suite", "objective") if arguments.objective is None else ("objective", "suite")
+    given = {name: value for name, value in vars(arguments).items() if name != "command"}
+    kind, other = ("objective", "suite") if "objective" in given else ("suite", "objective")
     for flag in _FLAGS_OF[other]:
-        if getattr(arguments, flag):
+        if given.pop(flag, None):
             raise ValueError(f"--{flag} goes with --{other}, not --{kind}")
-    algorithms = list(dict.fromkeys(map(algorithm, split_list(arguments.algorithm))))
-    settings = {
-        "seed": read_seed(arguments.seed),
-        "max_evals": arguments.max_evals,
-        "dtype": arguments.dtype,
-    }
-    runner: Callable[..., Iterator[Outcome]] = run_cells
     if kind == "objective":
-        cells = _own_cells(arguments, algorithms, settings)
-        origin = f"function: {arguments.objective}"
-        workers = check_workers(cells[0].job, 1 if arguments.workers is None else arguments.workers)
-        runner = partial(run_own_cells, workers=workers)
-    else:
-        benchmarks = _benchmarks(arguments)
-        cells = plan_cells(benchmarks, algorithms, runs=arguments.runs, **settings)
-        origin = f"instance: {'; '.join(dict.fromkeys(problem.instance for problem in benchmarks))}"
-    jobs = [cell.job for cell in cells]
-    backend = backend_for(
-        jobs, arguments.backend, threads=arguments.threads, device=arguments.device
-    )
-    return partial(_run, cells, backend, runner, origin, arguments)
+        return _prepare_own(given)
+    if "config" in given:
+        given = read_config(given.pop("config")) | given
+    if "suite" not in given:
+        raise ValueError("--suite or --objective is required, or a --config with the key suite")
+    out = given.pop("out", None)
+    if out == "":
+        raise ValueError("--out needs the name of a folder")
+    if out is None and given.get("record"):
+        raise ValueError("--record needs --out, a folder to keep the traces in")
+    return partial(run_grid, Execution(None if out is None else Path(out), Request(**given)))
 
 
-def _benchmarks(arguments: argparse.Namespace) -> list[Benchmark]:
-    suite = suite_named(arguments.suite)
-    instance = {
-        "data": arguments.data,
-        "instance": arguments.instance,
-        "permute": arguments.permute,
-    }
-    return [
-        benchmark(f"{suite.name}/{key}", dim, **instance)
-        for dim in arguments.dim or [suite.default_dim]
-        for key in function_keys(arguments.functions, suite)
-    ]
+def run_grid(execution: Execution) -> int:
+    """Carries it out, with the table on standard output and progress on standard error."""
+    with execution:
+        began, cells, table = time.perf_counter(), execution.cells, Table(execution.cells)
+        instances = dict.fromkeys(problem_of(cell).instance for cell in cells)
+        _introduce(cells, execution.place.describe(), f"instance: {'; '.join(instances)}")
+        if kept := sum(cell.evaluations for cell in cells) - execution.evaluations:
+            print(f"kept:     {kept:,} evaluations from before", flush=True)
+        with Meter(execution.evaluations or 1) as meter:
+            meter.show("compiling", 0)
+            execution.compile()
+            meter.restart_clock()
+            meter.print(f"\n{table.header}")
+            execution.run(
+                lambda cell, spent: meter.show(str(cell), spent),
+                lambda summary: meter.print(table.row(summary)),
+            )
+    return _conclude(execution.evaluations, began)
 
 
-def _own_cells(
-    arguments: argparse.Namespace, algorithms: list[Algorithm], settings: dict[str, Any]
-) -> list[Cell]:
-    if not arguments.bounds or not arguments.dim:
+def _prepare_own(given: dict[str, Any]) -> Callable[[], int]:
+    algorithms = read_algorithms(given.get("algorithms", "auto"))
+    if "bounds" not in given or "dims" not in given:
         raise ValueError("--objective needs --bounds=LOW,HIGH and --dim N")
-    boxes = [[arguments.bounds] * whole_number("dim", dim, 1, MAX_DIM) for dim in arguments.dim]
-    runs, name = (
-        1 if arguments.runs is None else arguments.runs,
-        arguments.objective.rpartition(":")[2],
-    )
+    boxes = [[given["bounds"]] * dim for dim in read_dims(given["dims"])]
     job_of = partial(
         make_job,
-        load_function(arguments.objective),
-        runs=runs,
-        vectorized=arguments.vectorized,
-        **settings,
+        load_function(given["objective"]),
+        seed=read_seed(given.get("seed")),
+        **{key: given[key] for key in ("runs", "max_evals", "dtype", "vectorized") if key in given},
     )
-    return [
-        Cell(name, job_of(bounds=box, algorithm=chosen)) for chosen in algorithms for box in boxes
-    ]
+    name = given["objective"].rpartition(":")[2]
+    cells = [Cell(name, job_of(bounds=box, algorithm=a)) for a in algorithms for box in boxes]
+    workers, threads = check_workers(cells[0].job, given.get("workers", 1)), given.get("threads")
+    backend = backend_for(
+        [cell.job for cell in cells],
+        given.get("backend", "auto"),
+        threads=threads,
+        device=given.get("device"),
+    )
+    return partial(_run_own, cells, backend, given["objective"], threads, workers)
 
 
-def _run(
-    cells: Sequence[Cell],
-    backend: Backend,
-    runner: Callable[..., Iterator[Outcome]],
-    origin: str,
-    arguments: argparse.Namespace,
+def _run_own(
+    cells: Sequence[Cell], backend: Backend, function: str, threads: int | None, workers: Workers
 ) -> int:
     began, table, spent = time.perf_counter(), Table(cells), 0
-    print(f"backend:  {backend.describe()}, {cells[0].job.dtype}\n{origin}")
-    print(f"seed:     {cells[0].job.seed}", flush=True)
+    _introduce(cells, backend.describe(), f"function: {function}")
     with Meter(sum(cell.evaluations for cell in cells)) as meter:
         meter.show("compiling", 0)
-        prepare_cells(cells, backend, arguments.threads)
+        prepare_cells(cells, backend, threads)
         meter.restart_clock()
         meter.print(f"\n{table.header}")
-        for outcome in runner(cells, backend, lambda cell, done: meter.show(str(cell), done)):
-            meter.print(table.row(outcome))
-            spent += int(outcome.result.runs.nfev.sum())
-            if arguments.objective:
-                meter.print(f"  best: {outcome.result.fun!r} at {outcome.result.x.tolist()}")
+        for done in run_own_cells(cells, backend, lambda c, n: meter.show(str(c), n), workers):
+            runs = done.result.runs
+            meter.print(table.row(Summary(done.cell, runs.fun, runs.nfev.min(), done.seconds)))
+            meter.print(f"  best: {done.result.fun!r} at {done.result.x.tolist()}")
+            spent += int(runs.nfev.sum())
+    return _conclude(spent, began)
+
+
+def _introduce(cells: Sequence[Cell], backend: str, origin: str) -> None:
+    print(f"backend:  {backend}, {cells[0].job.dtype}\n{origin}")
+    print(f"seed:     {cells[0].job.seed}", flush=True)
+
+
+def _conclude(spent: int, began: float) -> int:
     seconds = time.perf_counter() - began
     print(f"\n{spent:,} evaluations in {seconds:.1f} s, {rate_text(spent / seconds)}")
     return 0

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from gpude.study.grid import Cell, Outcome
-from gpude.study.summary import STATISTICS, summarise
+from gpude.study.grid import Cell
+from gpude.study.summary import STATISTICS, Summary
 
 
 class Table:
@@ -16,12 +16,12 @@ class Table:
             "algorithm", "function", "dim", "runs", "evals", *STATISTICS, "seconds"
         )
 
-    def row(self, outcome: Outcome) -> str:
-        job = outcome.cell.job
-        errors = (f"{error:.2e}" for error in summarise(outcome).values())
-        sizes = (job.dim, len(job.runs), outcome.result.runs.nfev.min())
+    def row(self, summary: Summary) -> str:
+        job = summary.cell.job
+        errors = (f"{error:.2e}" for error in summary.statistics().values())
+        sizes = (job.dim, len(job.runs), summary.evaluations)
         return self._line(
-            job.algorithm, outcome.cell.function, *sizes, *errors, f"{outcome.seconds:.1f}"
+            job.algorithm, summary.cell.function, *sizes, *errors, f"{summary.seconds:.1f}"
         )
 
     def _line(

@@ -1,11 +1,6 @@
 """Reading the values of flags."""
 
 import argparse
-import re
-
-from benchmarks_gpu import SUITES, Suite, unknown_name
-
-_RANGE = re.compile(r"f?(\d{1,9})-f?(\d{1,9})")
 
 
 def count(text: str) -> int:
@@ -36,31 +31,3 @@ def interval(text: str) -> tuple[float, float]:
 
 def devices(text: str) -> list[int] | str:
     return text if text == "all" else counts(text)
-
-
-def suite_named(name: str) -> Suite:
-    if name.lower() not in SUITES:
-        raise unknown_name("suite", name, SUITES)
-    return SUITES[name.lower()]
-
-
-def function_keys(text: str | None, suite: Suite) -> list[str]:
-    """Reads a list such as "1-6,f9". Without one, the whole suite."""
-    known = list(suite.functions)
-    if text is None:
-        return known
-
-    def position(word: str) -> int:
-        key = f"f{int(word)}" if word.isdecimal() else word
-        if key not in known:
-            raise unknown_name(f"{suite.name} function", key, known)
-        return known.index(key)
-
-    keys: list[str] = []
-    for item in text.lower().replace(" ", "").split(","):
-        span = _RANGE.fullmatch(item)
-        first, last = map(position, span.groups() if span else (item, item))
-        if first > last:
-            raise ValueError(f"the range of functions {item} runs backwards")
-        keys += known[first : last + 1]
-    return list(dict.fromkeys(keys))

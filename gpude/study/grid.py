@@ -2,24 +2,32 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from functools import partial
+from typing import Protocol
 
 from benchmarks_gpu import Benchmark
 from gpude.algorithms.registry import Algorithm
 from gpude.backends.host import usable_cores
-from gpude.backends.interface import Backend
+from gpude.backends.interface import Backend, Batch, Watch
+from gpude.backends.state import has_work
 from gpude.backends.threads import WATCH_SECONDS
 from gpude.calling import Workers
 from gpude.job import Job, make_job
 from gpude.result import Result, collect
 from gpude.search import Oversight, search
 
+# With the time it takes to write a checkpoint, a kill then loses less than a minute.
+CHECKPOINT_SECONDS = 30.0
+
 
 @dataclass(frozen=True)
 class Cell:
+    """One algorithm on one function: all its runs, or those of one batch."""
+
     function: str
     job: Job
     zero_threshold: float = 0  # smaller errors count as zero
@@ -39,6 +47,17 @@ class Outcome:
     seconds: float
 
 
+class Keeper(Protocol):
+    """Makes work last. It is called from the threads that do the work."""
+
+    def resume(self, cell: Cell, backend: Backend) -> tuple[Batch, float]:
+        """The batch as it was last kept, and the seconds that it has taken."""
+
+    def pause(self, cell: Cell, batch: Batch, seconds: float) -> None: ...
+
+    def finish(self, outcome: Outcome, backend: Backend) -> None: ...
+
+
 def plan_cells(
     benchmarks: Sequence[Benchmark],
     algorithms: Sequence[Algorithm],
@@ -47,9 +66,10 @@ def plan_cells(
     runs: int | None,
     max_evals: int | None,
     dtype: str,
+    record: bool | int = False,
 ) -> list[Cell]:
     """Every cell has the one seed, so it is what `minimize` gives, whatever else the grid holds."""
-    job_of = partial(make_job, seed=seed, max_evals=max_evals, dtype=dtype)
+    job_of = partial(make_job, seed=seed, max_evals=max_evals, dtype=dtype, record=record)
     return [
         Cell(
             problem.name,
@@ -70,47 +90,75 @@ def prepare_cells(cells: Sequence[Cell], backend: Backend, threads: int | None) 
             pool.shutdown(cancel_futures=True)
 
 
+def advance_for(batch: Batch, seconds: float, watch: Watch) -> bool:
+    """Advances for about so long, and says whether the runs have ended.
+
+    `watch` is told the evaluations that this call has spent.
+    """
+    deadline, before = time.monotonic() + seconds, batch.spent()
+    batch.advance(
+        batch.job.budget, lambda spent: watch(spent - before) or time.monotonic() >= deadline
+    )
+    watch(batch.spent() - before)
+    return not has_work(batch.read("counters"), batch.job.budget).any()
+
+
 def run_cells(
-    cells: Sequence[Cell], backend: Backend, report: Callable[[Cell, int], None]
-) -> Iterator[Outcome]:
+    cells: Sequence[Cell],
+    backend: Backend,
+    report: Callable[[Cell, int], None],
+    keeper: Keeper | None = None,
+) -> Generator[Outcome, None, None]:
     """Yields the outcomes in order. `report` is told the evaluations that the grid has spent.
 
     After a fault no more cells start, and it is raised once those under way have been yielded.
     """
     spent = [0] * len(cells)
+    faults: list[BaseException] = []
     has_failed, is_abandoned = threading.Event(), threading.Event()
 
     def run(position: int, cell: Cell) -> Outcome | None:
-        def watch(evaluations: int) -> bool:
-            spent[position] = evaluations
+        def watch(before: int, evaluations: int) -> bool:
+            spent[position] = before + evaluations
             return is_abandoned.is_set()
 
         if has_failed.is_set() or is_abandoned.is_set():
             return None
         try:
             began = time.perf_counter()
-            batch = backend.start(cell.job)
-            batch.advance(cell.job.budget, watch)
-            watch(cell.evaluations)
-            return Outcome(
-                cell, collect(batch, backend.name, "running"), time.perf_counter() - began
+            batch, earlier = (
+                keeper.resume(cell, backend) if keeper else (backend.start(cell.job), 0)
             )
+            while not advance_for(batch, CHECKPOINT_SECONDS, partial(watch, spent[position])):
+                if keeper:
+                    keeper.pause(cell, batch, earlier + time.perf_counter() - began)
+                if is_abandoned.is_set():
+                    return None
+            result = collect(batch, backend.name, "running")
+            outcome = Outcome(cell, result, earlier + time.perf_counter() - began)
+            if keeper:
+                keeper.finish(outcome, backend)
+            return outcome
         except Exception:
             has_failed.set()
             raise
 
     with ThreadPoolExecutor(backend.jobs_at_once([cell.job for cell in cells])) as pool:
         try:
-            futures = [pool.submit(run, *numbered) for numbered in enumerate(cells)]
-            for cell, future in zip(cells, futures, strict=True):
+            # A future is dropped once it is read, so that results do not pile up.
+            futures = deque(pool.submit(run, *numbered) for numbered in enumerate(cells))
+            for cell in cells:
+                future = futures.popleft()
                 while wait([future], WATCH_SECONDS).not_done:
                     report(cell, sum(spent))
-                if not future.exception() and (outcome := future.result()):
+                if error := future.exception():
+                    faults.append(error)
+                elif outcome := future.result():
                     yield outcome
         finally:
             is_abandoned.set()
-    for future in futures:
-        future.result()
+    if faults:
+        raise faults[0]
 
 
 def run_own_cells(

@@ -1,15 +1,25 @@
 """The statistics that the papers print for a cell."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from gpude.study.grid import Outcome
+from gpude.arrays import Array
+from gpude.study.grid import Cell
 
 STATISTICS = ("best", "median", "worst", "mean")
 
 
-def summarise(outcome: Outcome) -> dict[str, float]:
-    """Errors below the suite's threshold count as zero."""
-    errors = outcome.result.runs.fun.astype(float)
-    errors = np.where(np.abs(errors) < outcome.cell.zero_threshold, 0.0, errors)
-    values = (errors.min(), np.median(errors), errors.max(), (errors / len(errors)).sum())
-    return dict(zip(STATISTICS, map(float, values), strict=True))
+@dataclass(frozen=True, eq=False)
+class Summary:
+    cell: Cell
+    errors: Array  # one a run
+    evaluations: int  # of the run that spent the fewest
+    seconds: float
+
+    def statistics(self) -> dict[str, float]:
+        """Errors below the suite's threshold count as zero."""
+        errors = self.errors.astype(float)
+        errors = np.where(np.abs(errors) < self.cell.zero_threshold, 0.0, errors)
+        values = (errors.min(), np.median(errors), errors.max(), (errors / len(errors)).sum())
+        return dict(zip(STATISTICS, map(float, values), strict=True))

@@ -1,0 +1,61 @@
+"""Export a study's runs as CSV, as JSON or for IOHprofiler."""
+
+import argparse
+import sys
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+from gpude.study.formats import write_csv, write_json
+from gpude.study.iohprofiler import write_ioh
+from gpude.study.reader import COLUMNS, TIMING_COLUMNS, StoredCell, stored_cells
+
+_FORMATS_OF = {"timings": ("csv", "json"), "points": ("json",), "out": ("ioh",)}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("study", type=Path, metavar="FOLDER", help="as made by 'gpude run --out'")
+    add("--format", choices=("csv", "json", "ioh"), default="csv", help="(default: csv)")
+    add("--timings", action="store_true", help="add each run's seconds and backend")
+    add("--points", action="store_true", help="add each run's best point, in JSON")
+    add("--out", type=Path, metavar="FOLDER", help="a new folder for the files of --format ioh")
+
+
+def prepare(arguments: argparse.Namespace) -> Callable[[], int]:
+    for flag, formats in _FORMATS_OF.items():
+        if getattr(arguments, flag) and arguments.format not in formats:
+            raise ValueError(f"--{flag} goes with --format {' or '.join(formats)}")
+    if arguments.format == "ioh":
+        _check_new(arguments.out)
+    return partial(_export, list(stored_cells(arguments.study)), arguments)
+
+
+def _check_new(out: Path | None) -> None:
+    if out is None:
+        raise ValueError("--format ioh writes several files, so it needs --out FOLDER")
+    try:
+        is_taken = out.exists() and (not out.is_dir() or any(out.iterdir()))
+    except OSError as error:
+        raise ValueError(f"cannot use {out}: {error.strerror}") from None
+    if is_taken:
+        raise ValueError(f"{out} already holds something; name a new folder")
+
+
+def _export(cells: Sequence[StoredCell], arguments: argparse.Namespace) -> int:
+    rows = (row for cell in cells for row in cell.rows(arguments.timings, arguments.points))
+    try:
+        if arguments.format == "ioh":
+            write_ioh(cells, arguments.out)
+        elif arguments.format == "json":
+            write_json(rows, sys.stdout)
+        else:
+            write_csv(COLUMNS + TIMING_COLUMNS * arguments.timings, rows, sys.stdout)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise
+    except (OSError, ValueError) as error:
+        # Best points are read as they are written, so their damage shows only now.
+        print(f"gpude: the export is incomplete: {error}", file=sys.stderr)
+        return 1
+    return 0

@@ -1,0 +1,209 @@
+"""A study's SQLite file: its format, and opening it safely.
+
+It keeps SQLite's rollback journal, since a write-ahead log works neither on a cluster's network
+file system nor in a read-only folder. tests/data holds a sample of each format.
+"""
+
+import errno
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from gpude.arrays import Array
+from gpude.errors import StudyFault
+
+FORMAT = 1
+FILE = "study.sqlite"
+
+_LOCK_FILE = "writer.lock"
+_APPLICATION = int.from_bytes(b"gpDE")
+_PATIENCE_SECONDS = 600
+_DISK_ERRORS = (
+    sqlite3.SQLITE_FULL,
+    sqlite3.SQLITE_IOERR,
+    sqlite3.SQLITE_CANTOPEN,
+    sqlite3.SQLITE_READONLY,
+    sqlite3.SQLITE_PERM,
+    sqlite3.SQLITE_BUSY,
+)
+
+# A BLOB is an array of little-endian doubles.
+_SCHEMA = f"""
+BEGIN;
+PRAGMA application_id = {_APPLICATION};
+PRAGMA user_version = {FORMAT};
+CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL /* JSON */);
+CREATE TABLE cells (
+    id INTEGER PRIMARY KEY,
+    algorithm TEXT NOT NULL,
+    suite TEXT NOT NULL,
+    function TEXT NOT NULL,
+    dim INTEGER NOT NULL,
+    budget INTEGER NOT NULL,
+    title TEXT NOT NULL,
+    instance TEXT NOT NULL,
+    fingerprint BLOB NOT NULL, -- the optimum, then the errors at points near it
+    zero_threshold REAL NOT NULL,
+    checkpoints TEXT NOT NULL, -- JSON
+    marks TEXT NOT NULL, -- JSON: the evaluation counts of a history
+    stretches INTEGER NOT NULL, -- of the recorded adaptation, or 0
+    adaptation_axes TEXT, -- JSON
+    UNIQUE (suite, function, dim, algorithm, budget)
+);
+CREATE TABLE batches (
+    id INTEGER PRIMARY KEY,
+    finished TEXT NOT NULL, -- ISO 8601
+    backend TEXT NOT NULL,
+    machine TEXT NOT NULL -- JSON: hardware and versions
+);
+CREATE TABLE runs (
+    cell INTEGER NOT NULL REFERENCES cells,
+    run INTEGER NOT NULL,
+    batch INTEGER NOT NULL REFERENCES batches,
+    evaluations INTEGER NOT NULL,
+    generations INTEGER NOT NULL,
+    error REAL, -- NULL for NaN
+    seconds REAL NOT NULL,
+    history BLOB NOT NULL,
+    adaptation BLOB NOT NULL, -- F, CR, population, shares and histogram, end to end
+    checksum INTEGER NOT NULL, -- CRC-32 of error, history and adaptation
+    PRIMARY KEY (cell, run)
+);
+CREATE TABLE points (
+    cell INTEGER NOT NULL REFERENCES cells,
+    run INTEGER NOT NULL,
+    x BLOB NOT NULL,
+    checksum INTEGER NOT NULL,
+    PRIMARY KEY (cell, run)
+);
+COMMIT;
+"""
+
+
+def pack(array: object) -> bytes:
+    return np.asarray(array, "<f8").tobytes()
+
+
+def unpack(data: bytes) -> Array:
+    return np.frombuffer(data, "<f8").astype(float)
+
+
+def run_checksum(error: float | None, history: bytes, adaptation: bytes) -> int:
+    # SQLite keeps neither a NaN nor the sign of a zero.
+    number = b"" if error is None or error != error else pack(error + 0.0)
+    return zlib.crc32(number + history + adaptation)
+
+
+def damaged(folder: Path | None, reason: object) -> ValueError:
+    path = folder / FILE if folder else "the study"
+    return ValueError(f"{path} is damaged, or is not a gpude study: {reason}")
+
+
+@contextmanager
+def guarded(folder: Path | None) -> Iterator[None]:
+    """Turns SQLite's errors and the system's into ours."""
+    advice = "finished runs are kept, and the same command resumes the study"
+    try:
+        yield
+    except sqlite3.Error as error:
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code not in _DISK_ERRORS:
+            raise damaged(folder, error) from None
+        fault = StudyFault(f"cannot use the study in {folder}: {error}; {advice}")
+        fault.errno = errno.ENOSPC if code == sqlite3.SQLITE_FULL else errno.EIO
+        raise fault from None
+    except StudyFault:
+        raise
+    except OSError as error:
+        fault = StudyFault(f"cannot use the study in {folder}: {error.strerror}; {advice}")
+        fault.errno = error.errno
+        raise fault from None
+
+
+@contextmanager
+def reading(folder: Path) -> Iterator[sqlite3.Connection | None]:
+    """One consistent view, or None if nothing is stored. A writer waits for it, so be brief."""
+    with guarded(folder):
+        if not (folder / FILE).exists():
+            yield None
+            return
+        # "rw" lets SQLite undo a killed writer's half commit. It opens a read-only file too.
+        with closing(_connect(folder, "rw")) as connection:
+            connection.execute("PRAGMA query_only = ON")
+            connection.execute("BEGIN")
+            try:
+                yield connection if _has_study(connection, folder) else None
+            except (TypeError, KeyError, UnicodeError) as error:
+                raise damaged(folder, error) from None
+
+
+@contextmanager
+def writing(folder: Path | None) -> Iterator[sqlite3.Connection]:
+    """The one writer's connection. Without a folder, the study lasts as long as the connection."""
+    if folder is None:
+        with closing(sqlite3.connect(":memory:", check_same_thread=False)) as connection:
+            connection.row_factory = sqlite3.Row
+            connection.executescript(_SCHEMA)
+            yield connection
+        return
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"{folder} is a file, and a study needs a folder")
+    with closing(_lock(folder)):
+        with guarded(folder):
+            connection = _connect(folder, "rwc")
+        with closing(connection):
+            with guarded(folder):
+                if not _has_study(connection, folder):
+                    connection.executescript(_SCHEMA)
+                check_pages(connection, folder)
+            yield connection
+
+
+def check_pages(connection: sqlite3.Connection, folder: Path) -> None:
+    if (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+        raise damaged(folder, verdict.splitlines()[-1])
+
+
+def _lock(folder: Path) -> sqlite3.Connection:
+    """SQLite's lock works wherever the database does, and ends with the process that holds it."""
+    with guarded(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = sqlite3.connect(folder / _LOCK_FILE, timeout=0, check_same_thread=False)
+        try:
+            lock.execute("PRAGMA journal_mode = OFF")
+            lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.Error as error:
+            lock.close()
+            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+                raise ValueError(f"another writer is running the study in {folder}") from None
+            raise
+    return lock
+
+
+def _connect(folder: Path, mode: str) -> sqlite3.Connection:
+    address = f"{(folder / FILE).absolute().as_uri()}?mode={mode}"
+    connection = sqlite3.connect(address, _PATIENCE_SECONDS, uri=True, check_same_thread=False)
+    connection.row_factory = sqlite3.Row
+    return connection
+
+
+def _has_study(connection: sqlite3.Connection, folder: Path) -> bool:
+    """False for the empty file that a writer leaves if it is killed at once."""
+    application, version, pages = (
+        connection.execute(f"PRAGMA {name}").fetchone()[0]
+        for name in ("application_id", "user_version", "page_count")
+    )
+    if not pages:
+        return False
+    if application != _APPLICATION or version < 1:
+        raise damaged(folder, "its header is not ours")
+    if version > FORMAT:
+        raise ValueError(
+            f"{folder / FILE} has format {version}, and this gpude reads up to {FORMAT}; "
+            "upgrade to open it"
+        )
+    return True

@@ -1,0 +1,72 @@
+"""What a study records of a cell and of a machine, and what later runs must agree with."""
+
+import json
+import platform
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks_gpu import Benchmark
+from gpude.algorithms.parts.extra_steps import Recorder
+from gpude.arrays import Array
+from gpude.backends.interface import Backend
+from gpude.study.grid import Cell
+from gpude.version import __version__
+
+# Of the width of the box. Further out, some functions magnify the rounding of a matrix product.
+_PROBE_DISTANCES = (0.001, 0.01, 0.05)
+
+
+def problem_of(cell: Cell) -> Benchmark:
+    problem = cell.job.objective.fun
+    assert isinstance(problem, Benchmark)
+    return problem
+
+
+def key_of(cell: Cell) -> tuple[str, str, int, str, int]:
+    """What tells one cell from another."""
+    suite, _, function = cell.function.partition("/")
+    return suite, function, cell.job.dim, str(cell.job.algorithm), cell.job.budget
+
+
+def stretches_of(cell: Cell) -> int:
+    return next((recorder.stretches for recorder in cell.job.search.find(Recorder)), 0)
+
+
+def fingerprint(problem: Benchmark) -> Array:
+    """Tells instances apart by their content, wherever their files are and however written."""
+    low, high = problem.start_bounds.T
+    direction = (high - low) * np.sin(np.arange(1, problem.dim + 1))
+    probes = problem.optimum + np.outer(_PROBE_DISTANCES, direction)
+    return np.concatenate([problem.optimum, problem(np.clip(probes, *problem.bounds.T))])
+
+
+def is_same_instance(one: Array, other: Array) -> bool:
+    return one.shape == other.shape and np.allclose(one, other, 1e-9, 0, equal_nan=True)
+
+
+def machine_of(backend: Backend) -> str:
+    return json.dumps({"backend": backend.describe(), **_host()})
+
+
+@cache
+def _host() -> dict[str, Any]:
+    return {
+        "platform": platform.platform(),
+        "processor": _processor(),
+        "python": platform.python_version(),
+        "numpy": np.__version__,
+        "gpude": __version__,
+    }
+
+
+def _processor() -> str:
+    # On Linux, `platform` knows only the architecture.
+    with suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor()

@@ -1,0 +1,88 @@
+"""A study in IOHprofiler's format, which IOHanalyzer and iohinspector read."""
+
+import json
+import re
+import sys
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpude.study.reader import StoredCell
+
+# Readers tell the layout by the release of IOHexperimenter that wrote it.
+_LAYOUT_VERSION = "0.4.2"
+
+
+def write_ioh(cells: Sequence[StoredCell], folder: Path) -> None:
+    """A folder for each algorithm and suite, as one of IOHexperimenter's loggers would leave."""
+    budgets = Counter(_pairing(stored) for stored in cells)
+    experiments: dict[tuple[str, str], dict[str, list[StoredCell]]] = {}
+    for stored in cells:
+        cell = stored.cell
+        # Readers would pool the runs of two budgets under one name.
+        suffix = f" at {cell['budget']} evaluations" * (budgets[_pairing(stored)] > 1)
+        key = cell["algorithm"] + suffix, cell["suite"]
+        experiments.setdefault(key, defaultdict(list))[cell["function"]].append(stored)
+    for number, ((algorithm, suite), functions) in enumerate(experiments.items(), start=1):
+        for of_function in functions.values():
+            place = folder / f"{number}_{_word(algorithm)}_{_word(suite)}"
+            _write_function(of_function, algorithm, place)
+
+
+def _pairing(stored: StoredCell) -> tuple[object, ...]:
+    return tuple(stored.cell[name] for name in ("algorithm", "suite", "function", "dim"))
+
+
+def _word(text: str) -> str:
+    """What is safe of `text` in a file's name, on any system."""
+    return "-".join(re.findall(r"[A-Za-z0-9]+", text))[:60]
+
+
+def _write_function(cells: Sequence[StoredCell], algorithm: str, folder: Path) -> None:
+    cell, settings = cells[0].cell, cells[0].settings
+    number = int(cell["function"].removeprefix("f"))
+    stem = f"f{number}_{_word(cell['title'])}"
+    (folder / f"data_{stem}").mkdir(parents=True, exist_ok=True)
+    scenarios = []
+    for stored in cells:
+        path = f"data_{stem}/IOHprofiler_f{number}_DIM{stored.cell['dim']}.dat"
+        runs = _write_runs(stored, folder / path)
+        scenarios.append({"dimension": stored.cell["dim"], "path": path, "runs": runs})
+    info = f"gpude, seed {settings['seed']}, {settings['dtype']}, {cell['instance']}"
+    index = {
+        "version": _LAYOUT_VERSION,
+        "suite": cell["suite"],
+        "function_id": number,
+        "function_name": cell["title"],
+        "maximization": False,
+        "algorithm": {"name": algorithm, "info": info},
+        "attributes": ["evaluations", "raw_y"],
+        "scenarios": scenarios,
+    }
+    (folder / f"IOHprofiler_{stem}.json").write_text(json.dumps(index) + "\n")
+
+
+def _write_runs(stored: StoredCell, path: Path) -> list[dict[str, Any]]:
+    """Each run has a row at evaluation 1, at each mark with an improvement, and at its end."""
+    record, runs = stored.record(), []
+    instance = stored.settings[f"instance of {record.suite}"]
+    # The format has no words for NaN and infinity.
+    histories = np.nan_to_num(record.errors, nan=sys.float_info.max)
+    with path.open("w", newline="\n") as file:
+        for errors, x in zip(histories, stored.points(), strict=True):
+            improved = np.flatnonzero(np.append(True, errors[1:] < errors[:-1]))
+            shown = np.union1d(improved, [len(errors) - 1])
+            pairs = zip(record.evaluations[shown].tolist(), errors[shown].tolist(), strict=True)
+            file.write("evaluations raw_y\n" + "".join(f"{n} {y!r}\n" for n, y in pairs))
+            best = {"evals": int(record.evaluations[improved[-1]]), "y": float(errors[-1])}
+            runs.append(
+                {
+                    "instance": instance if isinstance(instance, int) else 0,
+                    "evals": record.budget,
+                    "best": best | {"x": x.tolist()},
+                }
+            )
+    return runs

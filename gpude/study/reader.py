@@ -1,0 +1,124 @@
+"""Reading a study, which a writer may be adding to."""
+
+import json
+import math
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpude.adaptation import Adaptation
+from gpude.arrays import Array
+from gpude.study.database import check_pages, damaged, reading, run_checksum, unpack
+from gpude.study.records import CellRecord
+
+COLUMNS = (
+    *("algorithm", "suite", "function", "dim", "run", "evaluations", "error"),
+    *("generations", "instance", "dtype", "seed"),
+)
+TIMING_COLUMNS = ("seconds", "backend")
+
+
+def settings_of(connection: sqlite3.Connection, folder: Path | None) -> dict[str, Any]:
+    rows = connection.execute("SELECT name, value FROM settings")
+    return {name: _parsed(value, folder) for name, value in rows}
+
+
+def stored_seed(folder: Path) -> int | None:
+    with reading(folder) as connection:
+        return settings_of(connection, folder).get("seed") if connection else None
+
+
+def _parsed(text: str, folder: Path | None) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, TypeError) as error:
+        raise damaged(folder, error) from None
+
+
+@dataclass(frozen=True)
+class StoredCell:
+    """A cell's row and its finished runs' rows, checked."""
+
+    folder: Path
+    settings: dict[str, Any]
+    cell: sqlite3.Row
+    runs: list[sqlite3.Row]
+
+    def record(self) -> CellRecord:
+        cell = self.cell
+        return CellRecord(
+            **{name: cell[name] for name in ("algorithm", "suite", "function", "dim", "instance")},
+            budget=cell["budget"],
+            checkpoints=tuple(_parsed(cell["checkpoints"], self.folder)),
+            zero_threshold=cell["zero_threshold"],
+            runs=np.array([run["run"] for run in self.runs]),
+            seconds=np.array([run["seconds"] for run in self.runs]),
+            evaluations=np.array(_parsed(cell["marks"], self.folder)),
+            errors=self._stacked("history"),
+            adaptation=self._adaptation() if cell["stretches"] else None,
+        )
+
+    def rows(self, timings: bool, points: bool) -> list[dict[str, Any]]:
+        shared = self.settings | dict(self.cell)
+        names = COLUMNS + TIMING_COLUMNS * timings
+        own = set(self.runs[0].keys())
+        rows = [{n: run[n] if n in own else shared[n] for n in names} for run in self.runs]
+        for row in rows:
+            if row["error"] is None:
+                row["error"] = math.nan
+        if points:
+            for row, x in zip(rows, self.points(), strict=True):
+                row["x"] = x
+        return rows
+
+    def points(self) -> list[Array]:
+        """The runs' best points. They are most of the file, so they are read only on demand."""
+        with reading(self.folder) as connection:
+            query = "SELECT run, x, checksum FROM points WHERE cell = ?"
+            found = connection.execute(query, (self.cell["id"],)) if connection else ()
+            sound = {run: x for run, x, checksum in found if zlib.crc32(x) == checksum}
+        if lost := [run["run"] for run in self.runs if run["run"] not in sound]:
+            raise damaged(self.folder, f"the best point of run {lost[0]} fails its checksum")
+        return [unpack(sound[run["run"]]) for run in self.runs]
+
+    def _stacked(self, column: str) -> Array:
+        return unpack(b"".join(run[column] for run in self.runs)).reshape(len(self.runs), -1)
+
+    def _adaptation(self) -> Adaptation:
+        stored = _parsed(self.cell["adaptation_axes"], self.folder)
+        axes = {name: np.array(axis) for name, axis in stored.items()}
+        runs, stretches = len(self.runs), self.cell["stretches"]
+        bins = len(axes["F_edges"]) - 1, len(axes["CR_edges"]) - 1
+        cuts = [stretches, 2 * stretches, 3 * stretches, -math.prod(bins)]
+        scales, rates, sizes, shares, histogram = np.split(self._stacked("adaptation"), cuts, 1)
+        return Adaptation(
+            F=scales,
+            CR=rates,
+            population=sizes,
+            shares=shares.reshape(runs, stretches, -1),
+            histogram=histogram.reshape(runs, *bins).astype(np.int64),
+            **axes,
+        )
+
+
+def stored_cells(folder: Path) -> Iterator[StoredCell]:
+    """Those with a finished run, in the order in which they were first asked for."""
+    with reading(folder) as connection:
+        if connection is None:
+            raise ValueError(f"there is no study in {folder}; 'gpude run --out' makes one")
+        check_pages(connection, folder)
+        settings = settings_of(connection, folder)
+        cells = connection.execute("SELECT * FROM cells ORDER BY id").fetchall()
+        runs: dict[int, list[sqlite3.Row]] = {cell["id"]: [] for cell in cells}
+        for run in connection.execute(
+            "SELECT runs.*, backend FROM runs LEFT JOIN batches ON batch = id ORDER BY cell, run"
+        ):
+            if run_checksum(run["error"], run["history"], run["adaptation"]) != run["checksum"]:
+                raise damaged(folder, f"run {run['run']} of cell {run['cell']} fails its checksum")
+            runs[run["cell"]].append(run)
+    return (StoredCell(folder, settings, c, runs[c["id"]]) for c in cells if runs[c["id"]])

@@ -1,0 +1,73 @@
+"""What a user asks of a study, and the cells that it comes to."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from benchmarks_gpu import benchmark
+from gpude.algorithms.registry import Algorithm
+from gpude.backends.choice import Device
+from gpude.job import read_dtype
+from gpude.study.grid import Cell, plan_cells
+from gpude.study.identity import key_of
+from gpude.study.selection import function_keys, read_algorithms, read_dims, suite_named
+from gpude.version import ENGINE_VERSION
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """The arguments of `Study.run`."""
+
+    suite: str
+    functions: str | int | Iterable[str | int] | None = None
+    dims: int | Iterable[int] | None = None
+    algorithms: str | Algorithm | Iterable[str | Algorithm] = ("auto",)
+    runs: int | None = None
+    max_evals: int | None = None
+    seed: int | None = None
+    data: str | os.PathLike[str] | None = None
+    instance: int = 0
+    permute: bool = False
+    dtype: str = "float64"
+    record: bool | int = False
+    backend: str = "auto"
+    threads: int | None = None
+    device: Device = None
+    scheduler: str | None = None
+
+    def cells(self, seed: int) -> list[Cell]:
+        suite = suite_named(self.suite)
+        keys = function_keys(self.functions, suite)
+        problems = [
+            benchmark(
+                f"{suite.name}/{key}",
+                dim,
+                data=self.data,
+                instance=self.instance,
+                permute=self.permute,
+            )
+            for dim in read_dims(suite.default_dim if self.dims is None else self.dims)
+            for key in keys
+        ]
+        cells = plan_cells(
+            problems,
+            read_algorithms(self.algorithms),
+            seed=seed,
+            runs=self.runs,
+            max_evals=self.max_evals,
+            dtype=self.dtype,
+            record=self.record,
+        )
+        # A function with a dimension of its own comes out the same for several.
+        return list({key_of(cell): cell for cell in cells}.values())
+
+    def settings(self, seed: int) -> dict[str, object]:
+        """What every later request must agree with."""
+        suite = suite_named(self.suite).name
+        return {
+            "engine_version": ENGINE_VERSION,
+            "seed": seed,
+            "dtype": read_dtype(self.dtype).name,
+            f"instance of {suite}": int(self.instance) if self.data is None else "official data",
+            f"permute of {suite}": bool(self.permute),
+        }

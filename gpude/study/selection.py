@@ -1,0 +1,62 @@
+"""Reading which suite, functions, dimensions and algorithms a grid has."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from benchmarks_gpu import SUITES, Suite, unknown_name
+from gpude.algorithms.notation import split_list
+from gpude.algorithms.registry import Algorithm, algorithm
+from gpude.box import MAX_DIM
+from gpude.checks import whole_number
+
+_RANGE = re.compile(r"f?(\d{1,9})-f?(\d{1,9})")
+
+
+def suite_named(name: str) -> Suite:
+    if not isinstance(name, str):
+        raise TypeError(f"suite must be a name such as 'soco', got {name!r}")
+    if name.lower() not in SUITES:
+        raise unknown_name("suite", name, SUITES)
+    return SUITES[name.lower()]
+
+
+def function_keys(functions: object, suite: Suite) -> list[str]:
+    """Reads a list such as "1-6,f9" or [1, "f9"]. Without one, the whole suite."""
+    known = list(suite.functions)
+    if functions is None:
+        return known
+    text = ",".join(map(str, _listed("functions", functions)))
+
+    def position(word: str) -> int:
+        key = f"f{int(word)}" if word.isdecimal() else word
+        if key not in known:
+            raise unknown_name(f"{suite.name} function", key, known)
+        return known.index(key)
+
+    keys: list[str] = []
+    for item in text.lower().replace(" ", "").split(","):
+        span = _RANGE.fullmatch(item)
+        first, last = map(position, span.groups() if span else (item, item))
+        if first > last:
+            raise ValueError(f"the range of functions {item} runs backwards")
+        keys += known[first : last + 1]
+    return list(dict.fromkeys(keys))
+
+
+def read_dims(dims: object) -> list[int]:
+    return list(dict.fromkeys(whole_number("dim", d, 1, MAX_DIM) for d in _listed("dims", dims)))
+
+
+def read_algorithms(algorithms: object) -> list[Algorithm]:
+    given = split_list(algorithms) if isinstance(algorithms, str) else algorithms
+    chosen = (a if isinstance(a, Algorithm) else algorithm(a) for a in _listed("algorithms", given))
+    return list(dict.fromkeys(chosen))
+
+
+def _listed(name: str, value: object) -> list[Any]:
+    """One item stands for a list of one."""
+    items = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if not items:
+        raise ValueError(f"{name} is empty")
+    return items

@@ -1,0 +1,114 @@
+"""The checkpoints of a study's batches under way, a file apiece."""
+
+import hashlib
+import io
+import json
+import logging
+import re
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+
+from gpude import checkpoint
+from gpude.backends.interface import Backend, Batch
+from gpude.job import Job
+from gpude.study.database import guarded
+from gpude.study.grid import Cell
+from gpude.study.identity import key_of, problem_of, stretches_of
+
+_NAME = re.compile(r"([0-9a-f]{16})-(\d+)-(\d+)\.npz")
+_HALF_WRITTEN = re.compile(rf"\.{_NAME.pattern}\.[0-9a-f]+")
+_log = logging.getLogger("gpude")
+
+
+def take(batch: Batch, seconds: float) -> bytes:
+    """An ordinary checkpoint, with the batch's progress as the comment of its ZIP."""
+    file = io.BytesIO()
+    checkpoint.write(file, batch, is_asked=False)
+    with zipfile.ZipFile(file, "a") as archive:
+        archive.comment = json.dumps({"seconds": seconds, "spent": batch.spent()}).encode()
+    return file.getvalue()
+
+
+def progress_of(source: Path | io.BytesIO) -> tuple[float, int]:
+    """The seconds and the evaluations that a snapshot holds. Zeros, if it does not say."""
+    try:
+        with checkpoint.blaming(Path()), zipfile.ZipFile(source) as archive:
+            notes = json.loads(archive.comment)
+            return float(notes["seconds"]), int(notes["spent"])
+    except ValueError:
+        return 0.0, 0
+
+
+def revive(snapshot: bytes | None, job: Job, backend: Backend) -> tuple[Batch, float, str | None]:
+    """The batch, its seconds so far, and why it starts afresh if the snapshot is damaged."""
+    complaint = None
+    if snapshot is not None:
+        try:
+            return _restored(snapshot, job, backend), progress_of(io.BytesIO(snapshot))[0], None
+        except ValueError as error:
+            complaint = str(error)
+    return backend.start(job), 0.0, complaint
+
+
+def _restored(snapshot: bytes, job: Job, backend: Backend) -> Batch:
+    saved = checkpoint.read(io.BytesIO(snapshot), Path("its checkpoint"))
+    batch = backend.start(job)
+    saved.restore(batch)
+    found = saved.settings.get("seed"), batch.read("counters")["run"].tolist()
+    if found != (job.seed, list(job.runs)):
+        raise ValueError("its checkpoint is of other runs")
+    return batch
+
+
+def note_restart(cell: Cell, complaint: str | None) -> None:
+    if complaint:
+        runs = cell.job.runs
+        _log.warning("%s: runs %d to %d start again, as %s", cell, runs[0], runs[-1], complaint)
+
+
+class Snapshots:
+    """Files are named by a digest of the cell and the settings, so none is taken for another's."""
+
+    def __init__(self, study: Path, settings: Mapping[str, object]) -> None:
+        self._study, self._folder = study, study / "checkpoints"
+        self._settings = sorted(settings.items())
+        self._found: dict[str, list[range]] = {}
+        with guarded(study):
+            self._folder.mkdir(exist_ok=True)
+            for path in self._folder.iterdir():
+                if _HALF_WRITTEN.fullmatch(path.name):
+                    path.unlink()
+                elif name := _NAME.fullmatch(path.name):
+                    self._found.setdefault(name[1], []).append(range(int(name[2]), int(name[3])))
+
+    def _digest(self, cell: Cell) -> str:
+        identity = json.dumps([key_of(cell), stretches_of(cell), self._settings]).encode()
+        return hashlib.sha256(identity + problem_of(cell).optimum.tobytes()).hexdigest()[:16]
+
+    def _path(self, cell: Cell, runs: range) -> Path:
+        return self._folder / f"{self._digest(cell)}-{runs.start}-{runs.stop}.npz"
+
+    def under_way(self, cell: Cell) -> list[range]:
+        """The cell's batches that an earlier writer left."""
+        return self._found.get(self._digest(cell), [])
+
+    def spent(self, cell: Cell) -> int:
+        return progress_of(self._path(cell, cell.job.runs))[1]
+
+    def load(self, cell: Cell) -> bytes | None:
+        try:
+            return self._path(cell, cell.job.runs).read_bytes()
+        except FileNotFoundError:
+            return None
+        except OSError as error:
+            note_restart(cell, f"its checkpoint cannot be read ({error.strerror})")
+            return None
+
+    def save(self, cell: Cell, snapshot: bytes) -> None:
+        with guarded(self._study), checkpoint.replacing(self._path(cell, cell.job.runs)) as file:
+            file.write(snapshot)
+
+    def discard(self, cell: Cell, runs: range) -> None:
+        with guarded(self._study):
+            self._path(cell, runs).unlink(missing_ok=True)

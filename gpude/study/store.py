@@ -1,0 +1,131 @@
+"""Writing a study: its settings, its cells and each finished batch, in one transaction apiece."""
+
+import json
+import re
+import sqlite3
+import threading
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from gpude.study.database import guarded, pack, run_checksum, unpack
+from gpude.study.grid import Cell, Outcome
+from gpude.study.identity import fingerprint, is_same_instance, key_of, problem_of, stretches_of
+from gpude.study.reader import settings_of
+from gpude.study.summary import Summary
+
+
+class Store:
+    def __init__(self, connection: sqlite3.Connection, folder: Path | None) -> None:
+        self._connection = connection
+        self._folder = folder
+        self._turn = threading.Lock()
+        self._ids: dict[tuple[object, ...], int] = {}
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        with self._turn, guarded(self._folder), self._connection:
+            yield self._connection
+
+    def enrol(self, settings: Mapping[str, object], cells: Sequence[Cell]) -> None:
+        """Adds what is new. If anything contradicts what is stored, nothing is added."""
+        with self._transaction() as database:
+            stored = settings_of(database, self._folder)
+            for name, value in settings.items():
+                if name not in stored:
+                    row = name, json.dumps(value)
+                    database.execute("INSERT INTO settings VALUES (?, ?)", row)
+                elif stored[name] != value:
+                    raise self._contradiction(f"{name} is {stored[name]}, not {value}")
+            for cell in cells:
+                self._ids[key_of(cell)] = self._enrol_cell(database, cell)
+
+    def _enrol_cell(self, database: sqlite3.Connection, cell: Cell) -> int:
+        problem, key, stretches = problem_of(cell), key_of(cell), stretches_of(cell)
+        content = fingerprint(problem)
+        for known in database.execute(
+            "SELECT * FROM cells WHERE suite = ? AND function = ? AND dim = ?", key[:3]
+        ).fetchall():
+            if not is_same_instance(unpack(known["fingerprint"]), content):
+                raise self._contradiction(
+                    f"the data of {problem.name} at D={problem.dim} have other content"
+                )
+            if (known["algorithm"], known["budget"]) == key[3:]:
+                if known["stretches"] != stretches:
+                    was, now = (n or "off" for n in (known["stretches"], stretches))
+                    raise self._contradiction(f"record is {was} for {cell}, not {now}")
+                return int(known["id"])
+        budget = cell.job.budget
+        checkpoints = sorted({*(c for c in problem.protocol.checkpoints if c < budget), budget})
+        values = (
+            *key,
+            problem.title,
+            # The folder may move, and its name is nothing to publish.
+            re.sub(r"(?s)(official data) from .*?(, permuted)?$", r"\1\2", problem.instance),
+            pack(content),
+            cell.zero_threshold,
+            json.dumps(checkpoints),
+            json.dumps(cell.job.marks.tolist()),
+            stretches,
+        )
+        added = database.execute(
+            "INSERT INTO cells (suite, function, dim, algorithm, budget, title, instance,"
+            " fingerprint, zero_threshold, checkpoints, marks, stretches)"
+            " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            values,
+        )
+        assert added.lastrowid is not None
+        return added.lastrowid
+
+    def _contradiction(self, what: str) -> ValueError:
+        return ValueError(
+            f"in the study in {self._folder}, {what}; keep its settings, or use another folder"
+        )
+
+    def finished_runs(self, cell: Cell) -> list[int]:
+        with self._transaction() as database:
+            query = "SELECT run FROM runs WHERE cell = ? ORDER BY run"
+            return [run for (run,) in database.execute(query, (self._ids[key_of(cell)],))]
+
+    def add(self, outcome: Outcome, machine: str) -> None:
+        result, indices = outcome.result, outcome.cell.job.runs
+        cell, runs, count = self._ids[key_of(outcome.cell)], result.runs, len(indices)
+        traces, axes = np.empty((count, 0)), None
+        if trace := result.adaptation:
+            parts = trace.F, trace.CR, trace.population, trace.shares, trace.histogram
+            traces = np.hstack([part.reshape(count, -1) for part in parts])
+            names = "evaluations", "F_edges", "CR_edges"
+            axes = json.dumps({name: getattr(trace, name).tolist() for name in names})
+        finished = datetime.now(UTC).isoformat(timespec="seconds")
+        with self._transaction() as database:
+            batch = database.execute(
+                "INSERT INTO batches VALUES (NULL, ?, ?, ?)", (finished, result.backend, machine)
+            ).lastrowid
+            if axes:
+                database.execute("UPDATE cells SET adaptation_axes = ? WHERE id = ?", (axes, cell))
+            for slot, run in enumerate(indices):
+                error, x = float(runs.fun[slot]), pack(runs.x[slot])
+                blobs = pack(result.history.best[slot]), pack(traces[slot])
+                numbers = int(runs.nfev[slot]), int(runs.nit[slot]), error, outcome.seconds / count
+                database.execute(
+                    "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                    (cell, run, batch, *numbers, *blobs, run_checksum(error, *blobs)),
+                )
+                if self._folder:
+                    point = cell, run, x, zlib.crc32(x)
+                    database.execute("INSERT INTO points VALUES (?, ?, ?, ?)", point)
+
+    def summary(self, cell: Cell) -> Summary:
+        """Of the runs that `cell` asks for, which must be finished."""
+        with self._transaction() as database:
+            rows = database.execute(
+                "SELECT error, evaluations, seconds FROM runs"
+                " WHERE cell = ? AND run < ? ORDER BY run",
+                (self._ids[key_of(cell)], cell.job.runs.stop),
+            ).fetchall()
+        errors, evaluations, seconds = zip(*rows, strict=True)
+        return Summary(cell, np.array(errors, float), min(evaluations), sum(seconds))

@@ -1,0 +1,97 @@
+"""`gpude.Study`: a folder of experiments that resumes and grows."""
+
+import os
+from collections.abc import Iterable
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from gpude.algorithms.registry import Algorithm
+from gpude.backends.choice import Device
+from gpude.progress import Meter
+from gpude.study.execution import Execution
+from gpude.study.grid import Cell
+from gpude.study.reader import stored_cells
+from gpude.study.records import CellRecord
+from gpude.study.request import Request
+
+
+class Study:
+    """The experiments in `folder`, which the first `run` makes. It holds nothing open."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+
+    def __repr__(self) -> str:
+        return f"Study({str(self.folder)!r})"
+
+    def run(
+        self,
+        suite: str,
+        *,
+        functions: str | int | Iterable[str | int] | None = None,
+        dims: int | Iterable[int] | None = None,
+        algorithms: str | Algorithm | Iterable[str | Algorithm] = ("auto",),
+        runs: int | None = None,
+        max_evals: int | None = None,
+        seed: int | None = None,
+        data: str | os.PathLike[str] | None = None,
+        instance: int = 0,
+        permute: bool = False,
+        dtype: str = "float64",
+        record: bool | int = False,
+        backend: str = "auto",
+        threads: int | None = None,
+        device: Device = None,
+        scheduler: str | None = None,
+        progress: bool = False,
+    ) -> None:
+        """Computes the runs of this grid that the folder lacks. None stands for the suite's own.
+
+        Without a `seed` it takes the stored one, or else draws one. Settings that contradict the
+        stored ones raise ValueError, as do a second writer and a damaged database. A full disk
+        raises OSError. After that, Ctrl-C or a kill, the same call resumes.
+        """
+        request = Request(
+            suite=suite,
+            functions=functions,
+            dims=dims,
+            algorithms=algorithms,
+            runs=runs,
+            max_evals=max_evals,
+            seed=seed,
+            data=data,
+            instance=instance,
+            permute=permute,
+            dtype=dtype,
+            record=record,
+            backend=backend,
+            threads=threads,
+            device=device,
+            scheduler=scheduler,
+        )
+        with (
+            Execution(self.folder, request) as execution,
+            Meter(execution.evaluations or 1) if progress else nullcontext() as meter,
+        ):
+
+            def report(cell: Cell, spent: int) -> None:
+                if meter:
+                    meter.show(str(cell), spent)
+
+            execution.compile()
+            if meter:
+                meter.restart_clock()
+            execution.run(report, lambda summary: None)
+
+    def cells(self) -> list[CellRecord]:
+        """The histories of each cell that has a finished run."""
+        return [cell.record() for cell in stored_cells(self.folder)]
+
+    def rows(self, *, timings: bool = False, points: bool = False) -> list[dict[str, Any]]:
+        """One row a finished run, as `gpude export` prints them and `pandas.DataFrame` takes them.
+
+        `timings` adds `seconds` and `backend`, which vary from one repeat of a study to the next.
+        `points` adds `x`, the run's best point.
+        """
+        return [row for cell in stored_cells(self.folder) for row in cell.rows(timings, points)]
