@@ -6,12 +6,20 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from gpude.cli import bench, doctor, export, listing, run
+from gpude.cli import bench, doctor, export, listing, report, reproduce, run
 from gpude.errors import BackendUnavailable, StudyFault, TraceError
 from gpude.version import __version__
 
 # Each has `add_arguments`, and `prepare`, which checks the input and returns the work to do.
-_COMMANDS = {"run": run, "export": export, "bench": bench, "doctor": doctor, "list": listing}
+_COMMANDS = {
+    "run": run,
+    "export": export,
+    "report": report,
+    "reproduce": reproduce,
+    "bench": bench,
+    "doctor": doctor,
+    "list": listing,
+}
 
 
 class _Parser(argparse.ArgumentParser):

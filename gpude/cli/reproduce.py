@@ -1,0 +1,84 @@
+"""Rerun a paper's experiments, and set the results beside its figures."""
+
+import argparse
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from gpude.algorithms.notation import split_list
+from gpude.backends.choice import BACKENDS
+from gpude.cli.report import save
+from gpude.cli.values import count, counts, devices
+from gpude.errors import StudyFault
+from gpude.study.execution import Execution
+from gpude.study.report.document import counted
+from gpude.study.report.markdown import to_markdown
+from gpude.study.reproduce.estimate import duration_text, estimate_seconds
+from gpude.study.reproduce.papers import PAPERS
+from gpude.study.reproduce.plan import choose_figures, experiments_of, plan_comparisons
+from gpude.study.reproduce.running import grids_of, unfinished
+from gpude.study.reproduce.verdicts import compare, instance_note
+from gpude.study.request import Request
+from gpude.study.study import Study
+
+_QUICK_RUNS = 3
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("paper", metavar="PAPER", help=", ".join(PAPERS))
+    add("--out", required=True, metavar="FOLDER", help="for the study, which resumes and grows")
+    add("--table", type=split_list, metavar="LIST", help="as the paper numbers them (default: all)")
+    add("--dim", type=counts, metavar="LIST", help="such as 50,1000 (default: all)")
+    add("--algorithm", type=split_list, metavar="LIST", help="which columns (default: all)")
+    add("--runs", type=count, metavar="N", help="independent runs (default: the paper's)")
+    add("--quick", action="store_true", help=f"{_QUICK_RUNS} runs, at the smallest dimension only")
+    add("--data", type=Path, metavar="ROOT", help="official data, here or in SUITE or SUITE/data")
+    add("--seed", type=count, default=1, metavar="N", help="(default: 1)")
+    add("--backend", default="auto", help=f"{', '.join(BACKENDS)} or auto (default)")
+    add("--threads", type=count, metavar="N", help="for the cpu backend (default: one per core)")
+    add("--device", type=devices, metavar="LIST", help="GPUs to share the runs, such as 0,1 or all")
+
+
+def prepare(arguments: argparse.Namespace) -> Callable[[], int]:
+    if not arguments.out:
+        raise ValueError("--out needs the name of a folder")
+    paper, seed, study = arguments.paper.lower(), arguments.seed, Study(arguments.out)
+    figures = choose_figures(
+        paper, arguments.table, arguments.dim, arguments.algorithm, arguments.quick
+    )
+    runs = _QUICK_RUNS if arguments.quick and arguments.runs is None else arguments.runs
+    comparisons = plan_comparisons(paper, figures, runs, arguments.data)
+    experiments = experiments_of(comparisons)
+    place = {name: getattr(arguments, name) for name in ("backend", "threads", "device")}
+    grids = [grid | place | {"seed": seed} for grid in grids_of(experiments)]
+    for grid in grids:
+        # Whatever the study would refuse is refused now, and not after hours.
+        with Execution(study.folder, Request(**grid)):
+            pass
+    missing = unfinished(experiments, study.cells()) if experiments else []
+
+    def work() -> int:
+        say = partial(print, file=sys.stderr, flush=True)
+        say(instance_note(comparisons))
+        if missing:
+            left = counted(sum(each.runs for each in missing), "run")
+            evaluations = sum(each.runs * each.budget for each in missing)
+            duration = duration_text(estimate_seconds(missing, **place))
+            say(f"To do: {left}, {evaluations:,} evaluations, about {duration}.")
+        try:
+            for done, grid in enumerate(grids if missing else []):
+                what = f"{grid['algorithms']} on {grid['suite']}, D={grid['dims']}"
+                say(f"{done + 1} of {len(grids)}: {what}, {grid['max_evals']:,} evaluations a run")
+                study.run(**grid, progress=True)
+            cells = study.cells() if experiments else []
+        except ValueError as error:
+            # Such as another writer, who took the folder between two grids.
+            raise StudyFault(str(error)) from None
+        document = compare(paper, comparisons, cells, seed)
+        save(document, study.folder, paper)
+        print(to_markdown(document), end="")
+        return 0
+
+    return work

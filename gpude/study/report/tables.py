@@ -1,0 +1,143 @@
+"""The tables of one group."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpude.arrays import Array
+from gpude.study import statistics
+from gpude.study.records import CellRecord
+from gpude.study.report.document import Strong, Table, counted, number
+from gpude.study.report.groups import Group, errors_at
+from gpude.study.statistics import BETTER, DESCRIPTIVES, LEVEL, SIMILAR, WORSE
+
+_ABSENT = "n/a"
+_INDICATORS = ("best", "median", "worst", "mean")
+_MARKS = (BETTER, WORSE, SIMILAR)
+
+# For each cell, its descriptive statistics at each of its checkpoints.
+_Summaries = dict[CellRecord, dict[str, Array]]
+
+
+def tables_of(group: Group) -> Iterator[Table]:
+    """The group's first algorithm is the baseline."""
+    summaries = {c: statistics.describe(errors_at(c, c.checkpoints)) for c in group.cells}
+    if len(group.algorithms) > 1:
+        yield _marks(group, summaries)
+        shared = [row for row in group.functions.values() if len(row) == len(group.algorithms)]
+        finals = {
+            name: np.array([[summaries[cell][name][-1] for cell in row.values()] for row in shared])
+            for name in _INDICATORS
+        }
+        if shared:
+            yield _ranks(group, finals)
+        if len(shared) > 1:
+            yield from (_holm(group, finals["mean"]), _signed_ranks(group, finals["mean"]))
+    yield _errors("Final errors", summaries, slice(-1, None))
+    if any(len(cell.checkpoints) > 1 for cell in summaries):
+        yield _errors("Errors at earlier checkpoints", summaries, slice(-1))
+    yield _times(group)
+
+
+def _errors(title: str, summaries: _Summaries, marks: slice) -> Table:
+    rows = []
+    for cell, summary in summaries.items():
+        runs = len(cell.runs)
+        for mark, evaluations in list(enumerate(cell.checkpoints))[marks]:
+            *others, std = (number(summary[name][mark]) for name in DESCRIPTIVES)
+            names = (cell.function, cell.algorithm, f"{evaluations:,}", str(runs))
+            rows.append([*names, *others, std if runs > 1 else _ABSENT])
+    header = ["function", "algorithm", "evaluations", "runs", *DESCRIPTIVES]
+    return Table(title, "", header, rows, labels=2)
+
+
+def _marks(group: Group, summaries: _Summaries) -> Table:
+    baseline, rows = group.algorithms[0], []
+    totals: Counter[tuple[str, str]] = Counter()
+    for function, row in group.functions.items():
+        means = np.array([summaries[cell]["mean"][-1] for cell in row.values()])
+        entries: dict[str, str] = {}
+        for cell, mean, wins in zip(row.values(), means, statistics.winners(means), strict=True):
+            text = number(mean)
+            if len(cell.runs) > 1 and np.isfinite(mean):
+                text += f" ± {number(summaries[cell]['std'][-1])}"
+            if baseline in row and cell.algorithm != baseline:
+                samples = (errors_at(each, each.budget) for each in (cell, row[baseline]))
+                mark = statistics.rank_sum_mark(*samples)
+                totals[cell.algorithm, mark] += 1
+                text += f" {mark}"
+            entries[cell.algorithm] = Strong(text) if wins else text
+        rows.append([function, *(entries.get(name, _ABSENT) for name in group.algorithms)])
+    counts = (" / ".join(str(totals[name, m]) for m in _MARKS) for name in group.algorithms[1:])
+    rows.append([" / ".join(_MARKS), "", *counts])
+    note = (
+        "Mean ± standard deviation of the final error; the best mean is bold. Marks say better "
+        f"({BETTER}) or worse ({WORSE}) than {baseline}, or not told apart ({SIMILAR}), by the "
+        f"two-sided rank-sum test at {LEVEL}."
+    )
+    if min(len(cell.runs) for cell in summaries) < 4:
+        note += " With fewer than 4 runs it can hardly tell any apart."
+    return Table("Rank-sum tests", note, ["function", *group.algorithms], rows)
+
+
+def _ranks(group: Group, finals: dict[str, Array]) -> Table:
+    means = finals["mean"]
+    ranks = statistics.mean_ranks(means)
+    wins = np.array([statistics.winners(finals[name]).sum(axis=0) for name in _INDICATORS]).T
+    rows = [
+        [group.algorithms[at], f"{ranks[at]:.2f}", *map(str, wins[at]), str(wins[at].sum())]
+        for at in np.argsort(ranks, kind="stable")
+    ]
+    note = (
+        f"Over the {counted(len(means), 'function')} that every algorithm ran. Ranks are of mean "
+        "errors: 1 is best, and ties share the average. All that tie for a win get it."
+    )
+    if len(means) > 1 and len(ranks) > 2:
+        note += f" Friedman's test gives p = {statistics.friedman_p(means):.3g}."
+    header = ["algorithm", "mean rank", *(f"wins by {name}" for name in _INDICATORS), "all wins"]
+    return Table("Friedman ranks and wins", note, header, rows)
+
+
+def _holm(group: Group, means: Array) -> Table:
+    rows = [
+        [
+            group.algorithms[step.rival],
+            f"{step.z:.3f}",
+            f"{step.p:.3g}",
+            f"{step.threshold:.3g}",
+            _verdict(step.is_rejected, step.z < 0),
+        ]
+        for step in statistics.holm(statistics.mean_ranks(means), len(means), control=0)
+    ]
+    note = f"Each mean rank against that of {group.algorithms[0]}; p is two-sided and unadjusted."
+    return Table("Holm's procedure", note, ["algorithm", "z", "p", "threshold", "verdict"], rows)
+
+
+def _signed_ranks(group: Group, means: Array) -> Table:
+    rows = []
+    for name, column in zip(group.algorithms[1:], means.T[1:], strict=True):
+        better, worse, p = statistics.signed_rank(column, means[:, 0])
+        verdict = _verdict(p < LEVEL, better > worse)
+        rows.append([name, f"{better:g}", f"{worse:g}", f"{p:.3g}", verdict])
+    note = f"Mean errors against those of {group.algorithms[0]}; p is two-sided and unadjusted."
+    header = ["algorithm", "ranks where better", "ranks where worse", "p", "verdict"]
+    return Table("Wilcoxon's signed-rank test", note, header, rows)
+
+
+def _verdict(is_significant: bool, is_better: bool) -> str:
+    return Strong("better" if is_better else "worse") if is_significant else "not told apart"
+
+
+def _times(group: Group) -> Table:
+    rows = [
+        [key, *(seconds_text(row[a].seconds) if a in row else _ABSENT for a in group.algorithms)]
+        for key, row in group.functions.items()
+    ]
+    note = "Seconds per run: a batch's time, shared among its runs."
+    return Table("Running times", note, ["function", *group.algorithms], rows)
+
+
+def seconds_text(seconds: Array) -> str:
+    mean = float(seconds.mean())
+    return f"{mean:,.0f}" if mean >= 100 else f"{mean:.3g}"
