@@ -25,12 +25,13 @@ def imported_by(code):
 
 def test_released_names_stay():
     released = "Algorithm BackendUnavailable Benchmark Result TraceError"
-    released += " Optimizer PerRun parts algorithm benchmark evaluate jit minimize"
+    released += " Optimizer PerRun Study parts algorithm benchmark evaluate jit minimize"
     assert set(released.split()) <= set(gpude.__all__) <= set(vars(gpude))
 
 
 def test_imports_point_one_way():
-    assert not imported_by("import gpude.cli") & {"cupy", "pynvml", "cpu_fallback", "scipy"}
+    optional = {"cupy", "pynvml", "cpu_fallback", "scipy", "dask", "distributed"}
+    assert not imported_by("import gpude.cli") & optional
     assert not imported_by("import benchmarks_gpu") & {"gpude", "cpu_fallback", "scipy", "rich"}
 
 

@@ -81,7 +81,7 @@ def prepare(arguments: argparse.Namespace) -> Callable[[], int]:
     if "config" in given:
         given = read_config(given.pop("config")) | given
     if "suite" not in given:
-        raise ValueError("--suite or --objective is required, or a --config with the key suite")
+        raise ValueError("one of --suite --objective is required, or a --config that has a suite")
     out = given.pop("out", None)
     if out == "":
         raise ValueError("--out needs the name of a folder")

@@ -159,13 +159,18 @@ def writing(folder: Path | None) -> Iterator[sqlite3.Connection]:
             with guarded(folder):
                 if not _has_study(connection, folder):
                     connection.executescript(_SCHEMA)
-                check_pages(connection, folder)
+                check_contents(connection, folder)
             yield connection
 
 
-def check_pages(connection: sqlite3.Connection, folder: Path) -> None:
+def check_contents(connection: sqlite3.Connection, folder: Path) -> None:
     if (verdict := connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
         raise damaged(folder, verdict.splitlines()[-1])
+    # SQLite checks its own structure, but not the numbers that it holds.
+    query = "SELECT cell, run, checksum, error, history, adaptation FROM runs"
+    for cell, run, checksum, *values in connection.execute(query):
+        if run_checksum(*values) != checksum:
+            raise damaged(folder, f"run {run} of cell {cell} fails its checksum")
 
 
 def _lock(folder: Path) -> sqlite3.Connection:

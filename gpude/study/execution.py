@@ -39,7 +39,7 @@ class Execution:
                 Store(stack.enter_context(writing(folder)), folder),
                 request.settings(seed),
             )
-            store.enrol(settings, self.cells)
+            store.enrol(settings, self.cells, None if request.data is None else Path(request.data))
             self._ledger = Ledger(store, Snapshots(folder, settings) if folder else None)
             self._batches = self._missing()
             self.evaluations = sum(map(self._ledger.left, self._batches))

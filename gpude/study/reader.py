@@ -13,7 +13,7 @@ import numpy as np
 
 from gpude.adaptation import Adaptation
 from gpude.arrays import Array
-from gpude.study.database import check_pages, damaged, reading, run_checksum, unpack
+from gpude.study.database import check_contents, damaged, reading, unpack
 from gpude.study.records import CellRecord
 
 COLUMNS = (
@@ -111,14 +111,12 @@ def stored_cells(folder: Path) -> Iterator[StoredCell]:
     with reading(folder) as connection:
         if connection is None:
             raise ValueError(f"there is no study in {folder}; 'gpude run --out' makes one")
-        check_pages(connection, folder)
+        check_contents(connection, folder)
         settings = settings_of(connection, folder)
         cells = connection.execute("SELECT * FROM cells ORDER BY id").fetchall()
         runs: dict[int, list[sqlite3.Row]] = {cell["id"]: [] for cell in cells}
         for run in connection.execute(
             "SELECT runs.*, backend FROM runs LEFT JOIN batches ON batch = id ORDER BY cell, run"
         ):
-            if run_checksum(run["error"], run["history"], run["adaptation"]) != run["checksum"]:
-                raise damaged(folder, f"run {run['run']} of cell {run['cell']} fails its checksum")
             runs[run["cell"]].append(run)
     return (StoredCell(folder, settings, c, runs[c["id"]]) for c in cells if runs[c["id"]])

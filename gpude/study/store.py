@@ -1,7 +1,6 @@
 """Writing a study: its settings, its cells and each finished batch, in one transaction apiece."""
 
 import json
-import re
 import sqlite3
 import threading
 import zlib
@@ -31,7 +30,9 @@ class Store:
         with self._turn, guarded(self._folder), self._connection:
             yield self._connection
 
-    def enrol(self, settings: Mapping[str, object], cells: Sequence[Cell]) -> None:
+    def enrol(
+        self, settings: Mapping[str, object], cells: Sequence[Cell], data: Path | None
+    ) -> None:
         """Adds what is new. If anything contradicts what is stored, nothing is added."""
         with self._transaction() as database:
             stored = settings_of(database, self._folder)
@@ -42,9 +43,9 @@ class Store:
                 elif stored[name] != value:
                     raise self._contradiction(f"{name} is {stored[name]}, not {value}")
             for cell in cells:
-                self._ids[key_of(cell)] = self._enrol_cell(database, cell)
+                self._ids[key_of(cell)] = self._enrol_cell(database, cell, data)
 
-    def _enrol_cell(self, database: sqlite3.Connection, cell: Cell) -> int:
+    def _enrol_cell(self, database: sqlite3.Connection, cell: Cell, data: Path | None) -> int:
         problem, key, stretches = problem_of(cell), key_of(cell), stretches_of(cell)
         content = fingerprint(problem)
         for known in database.execute(
@@ -65,7 +66,7 @@ class Store:
             *key,
             problem.title,
             # The folder may move, and its name is nothing to publish.
-            re.sub(r"(?s)(official data) from .*?(, permuted)?$", r"\1\2", problem.instance),
+            problem.instance.replace(f" from {data}", ""),
             pack(content),
             cell.zero_threshold,
             json.dumps(checkpoints),
