@@ -11,13 +11,14 @@ from gpude.algorithms.parts.repair import Reflect
 from gpude.algorithms.parts.schedule import VariablePopulation
 from gpude.algorithms.parts.steps import MAX_POPULATION, Generation, Search, Start, Strategy
 
+_TEXTBOOK = Strategy(Rand(1), Exponential())
 # The loop that Wang, Rahnamayan and Wu print tests CR before it copies anything.
 _WANG = Strategy(Rand(1), Exponential(empty_trials=True))
 
 
 def de(dim: int, population: int = 60) -> Search:
     """Classic DE, rand/1/exp as in the SOCO baseline (Storn and Price 1997)."""
-    return Search((Start(population), Generation((Strategy(Rand(1), Exponential()),), *FIXED)))
+    return Search((Start(population), Generation((_TEXTBOOK,), *FIXED)))
 
 
 def devp(
@@ -42,7 +43,7 @@ def devp(
 
 def gode(dim: int, population: int = 60, opposition: float = 0.05) -> Search:
     """Generalized opposition-based DE (Wang, Wu and Rahnamayan 2011)."""
-    return Search((Start(population), Opposition(opposition), Generation((_WANG,), *FIXED)))
+    return Search((Start(population), Opposition(opposition), Generation((_TEXTBOOK,), *FIXED)))
 
 
 def code(dim: int, population: int = 30) -> Search:

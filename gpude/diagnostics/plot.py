@@ -1,4 +1,4 @@
-"""Drawing measured throughput. Matplotlib is optional, so it is imported only here, on demand."""
+"""Drawing measured throughput. Matplotlib is slow to import, so that waits until it is needed."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -15,10 +15,6 @@ def check_plot(path: Path) -> None:
         raise ValueError(f"a plot's name must end in one of {', '.join(_FORMATS)}, got {path}")
     if not path.parent.is_dir():
         raise ValueError(f"there is no folder {path.parent} for the plot")
-    try:
-        import matplotlib  # noqa: F401
-    except ImportError:
-        raise ValueError("a plot needs Matplotlib; install gpude with the extra plot") from None
 
 
 def draw(

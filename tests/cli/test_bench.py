@@ -117,11 +117,9 @@ def test_the_plot_without_a_compiler(monkeypatch, tmp_path, capsys):
         ("--device=0", "CuPy is not installed"),
         ("--plot=speed.txt", "must end in one of .png"),
         ("--plot=no/such/speed.png", "there is no folder"),
-        ("--plot=speed.png", "needs Matplotlib; install gpude with the extra plot"),
     ],
 )
-def test_bad_input_is_refused_before_measuring(monkeypatch, capsys, flag, message):
-    monkeypatch.setitem(sys.modules, "matplotlib", None)
+def test_bad_input_is_refused_before_measuring(capsys, flag, message):
     assert main(["bench", flag]) == 2
     out, err = capsys.readouterr()
     assert not out
