@@ -16,8 +16,8 @@ static void apply(F function, const T* x, const T* y, T* result, i64 count, bool
 
 #define PROBE_TYPE(name, T, suffix, ...)                                                           \
   extern "C" void name##_##suffix(const T* xs, const T* ys, T* result, i64 count, bool in_lanes) { \
-    apply([](auto x, [[maybe_unused]] auto y) { return gpude::name(__VA_ARGS__); },   \
-          xs, ys, result, count, in_lanes);                                                        \
+    apply([](auto x, [[maybe_unused]] auto y) { return gpude::name(__VA_ARGS__); }, xs, ys,        \
+          result, count, in_lanes);                                                                \
   }
 #define PROBE(name, ...)                                                                           \
   PROBE_TYPE(name, double, float64, __VA_ARGS__)                                                   \
