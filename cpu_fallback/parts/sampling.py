@@ -29,7 +29,10 @@ class Cauchy(Distribution):
         return self.scale[runs]
 
     def deviate(self, first: Array, second: Array) -> Array:
-        return np.tan(np.pi * (first - 0.5))
+        # tan(pi t), without the digits that np.tan loses near its poles.
+        turn = first - 0.5
+        deviates: Array = np.sin(np.pi * turn) / np.sin(np.pi * (0.5 - np.abs(turn)))
+        return deviates
 
 
 class Normal(Distribution):

@@ -92,6 +92,6 @@ def _fault_in(batch: Batch, first_values: Array) -> str | None:
         return "a run made no progress"
     if not np.allclose(values, benchmark(_FUNCTION, _DIM)(points), rtol=1e-10, atol=0):
         return "the members' values differ from NumPy's"
-    if (runs.fun != values.min(axis=1)).any():
+    if (batch.read("best") != values.min(axis=1)).any():
         return "a run's best value is not that of its best member"
     return None
