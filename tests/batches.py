@@ -4,7 +4,7 @@ import numpy as np
 
 import gpude
 from gpude.backends.choice import choose_backend
-from gpude.backends.state import state_shapes
+from gpude.diagnostics.selftest import read_state
 from gpude.job import make_job
 
 
@@ -41,11 +41,7 @@ def ask(batch):
 
 
 def state_of(batch, runs=slice(None)):
-    """The state, with the counters one by one, and without what a step leaves behind in them."""
-    state = {name: batch.read(name)[runs] for name in state_shapes(batch.job)}
-    counters = state.pop("counters")
-    lasting = [name for name in counters.dtype.names if name not in ("step_kind", "trials")]
-    return state | {name: counters[name] for name in lasting}
+    return {name: array[runs] for name, array in read_state(batch).items()}
 
 
 def assert_same_bits(actual, expected):
